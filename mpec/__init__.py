@@ -1,0 +1,69 @@
+"""Proven optima and approximation ratios for bilevel network design.
+
+    result = mpec.solve(mpec.read("network.json"), "best-of-two")
+
+Each name is imported at its first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mpec.catalogue import methods
+    from mpec.comparison import Comparison, compare
+    from mpec.equilibrium.traffic import Traffic
+    from mpec.errors import InputError, MpecError, NotApplicableError, RejectedDesignError, UnroutableError
+    from mpec.formats.instances import from_dict, read, write
+    from mpec.method import Method, Proposal
+    from mpec.problems.instance import Instance
+    from mpec.result import Result
+    from mpec.run import Run
+    from mpec.solving import solve
+    from mpec.verification import verify
+
+__all__ = [
+    "Comparison",
+    "InputError",
+    "Instance",
+    "Method",
+    "MpecError",
+    "NotApplicableError",
+    "Proposal",
+    "RejectedDesignError",
+    "Result",
+    "Run",
+    "Traffic",
+    "UnroutableError",
+    "compare",
+    "from_dict",
+    "methods",
+    "read",
+    "solve",
+    "verify",
+    "write",
+]
+
+# Searched in this order, the lightest first.
+_HOMES = (
+    "errors",
+    "method",
+    "catalogue",
+    "formats.instances",
+    "result",
+    "run",
+    "comparison",
+    "verification",
+    "equilibrium.traffic",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            if hasattr(module := importlib.import_module(f"mpec.{home}"), name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'mpec' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

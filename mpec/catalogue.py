@@ -1,0 +1,65 @@
+"""The installed methods. Packages add theirs through the entry-point group `mpec.methods`."""
+
+import logging
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any
+
+from mpec.errors import InputError, NotApplicableError
+from mpec.method import Method
+from mpec.spelling import nearest
+
+_log = logging.getLogger(__name__)
+
+
+def methods(problem: str | None = None) -> list[Method]:
+    """The methods for one problem, or for all. The exact ones come first."""
+    return [method for method in _installed() if problem in (None, method.problem)]
+
+
+def resolve(method: str | Method | Callable[..., Any], problem: str) -> Method:
+    """The method that a name or a function stands for."""
+    if isinstance(method, str):
+        return _find(method, problem)
+    if not isinstance(method, Method):
+        return Method(getattr(method, "__name__", "custom"), problem, method)
+    if method.problem != problem:
+        raise NotApplicableError(
+            f"{method.name} does not apply: it is for {method.problem}, not for {problem}"
+        )
+    return method
+
+
+def _find(name: str, problem: str) -> Method:
+    for method in methods(problem):
+        if method.name == name:
+            return method
+    if others := [method.problem for method in methods() if method.name == name]:
+        raise NotApplicableError(
+            f"{name} does not apply: it is for {' and '.join(others)}, not for {problem}"
+        )
+    raise InputError(
+        f"unknown method {name!r}; {nearest(name, (method.name for method in methods(problem)))}"
+    )
+
+
+@cache
+def _installed() -> list[Method]:
+    """Each entry point names a `Method`, or a list of them."""
+    found: dict[tuple[str, str], Method] = {}
+    # Ours first, so that no plug-in can take over a name that people cite.
+    points = entry_points(group="mpec.methods")
+    for point in sorted(
+        points, key=lambda point: (getattr(point.dist, "name", "") != "mpec-bench", point.name)
+    ):
+        try:
+            loaded = point.load()
+            for method in [loaded] if isinstance(loaded, Method) else loaded:
+                if found.setdefault((method.problem, method.name), method) != method:
+                    _log.warning(
+                        "The plug-in %s is ignored for %s: that name is taken.", point.value, method.name
+                    )
+        except Exception as error:
+            _log.warning("The plug-in %s cannot be loaded: %s", point.value, error)
+    return sorted(found.values(), key=lambda method: not method.is_exact)

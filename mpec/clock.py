@@ -1,0 +1,25 @@
+"""The clock behind every time limit and every `seconds`. It stands still while kernels compile or load."""
+
+import time
+
+_depth = 0
+_paused_at = 0.0
+_lost = 0.0
+
+
+def now() -> float:
+    return (_paused_at if _depth else time.perf_counter()) - _lost
+
+
+def pause() -> None:
+    global _depth, _paused_at
+    if _depth == 0:
+        _paused_at = time.perf_counter()
+    _depth += 1
+
+
+def resume() -> None:
+    global _depth, _lost
+    _depth -= 1
+    if _depth == 0:
+        _lost += time.perf_counter() - _paused_at

@@ -1,0 +1,115 @@
+"""Every method that applies to an instance, beside the best that is known about its optimum."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from mpec import catalogue
+from mpec.errors import NotApplicableError
+from mpec.formats.records import format_json
+from mpec.method import Method
+from mpec.problems.instance import Instance
+from mpec.result import Result, broken_guarantees, exceeds
+from mpec.run import Progress
+from mpec.solving import INTERRUPTED, solve
+from mpec.types import Finite, Record, Version
+
+
+class RankedResult(Result):
+    """A result with its ratio to the optimum, which lies between `ratio_low` and `ratio_high`."""
+
+    ratio_low: Finite | None = None
+    ratio_high: Finite | None = None
+
+
+class Comparison(Record):
+    format: Version = 1
+    problem: str
+    lower_bound: Finite | None
+    upper_bound: Finite | None
+    violations: tuple[str, ...]
+    """Bounds above another method's design, broken guarantees, and the like."""
+    skipped: dict[str, str]
+    """The methods that do not apply, with the reasons."""
+    methods: tuple[RankedResult, ...]
+
+    @property
+    def failed(self) -> bool:
+        return bool(self.violations) or any(result.failed for result in self.methods)
+
+    def to_json(self) -> str:
+        return format_json(self.model_dump(mode="json"))
+
+
+def compare(
+    instance: Instance,
+    methods: Iterable[str | Method | Callable[..., Any]] | None = None,
+    *,
+    on_progress: Callable[[str, Progress], None] | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Run `exact` and every heuristic that applies, or the given methods. The time limit is for each."""
+    if methods is None:
+        known = catalogue.methods(instance.problem)
+        # The quick ones first, so that Ctrl-C in the proof loses nothing else.
+        methods = [*(method for method in known if not method.is_exact), "exact"]
+    results, skipped = [], {}
+    for given in methods:
+        method = catalogue.resolve(given, instance.problem)
+        watch = partial(on_progress, method.name) if on_progress else None
+        if watch:
+            watch(Progress(0.0, None, None))
+        try:
+            results.append(solve(instance, method, on_progress=watch, **settings))
+        except NotApplicableError as error:
+            skipped[method.name] = str(error)
+            continue
+        if results[-1].reason == INTERRUPTED:
+            break
+    results.sort(key=lambda result: result.method != "exact")
+    return rank(instance.problem, results, skipped)
+
+
+def rank(problem: str, results: Sequence[Result], skipped: dict[str, str]) -> Comparison:
+    """Hold every bound against every design, and every ratio against its guarantee."""
+    best = min((result.objective for result in results if result.objective is not None), default=None)
+    bounds, violations = [], []
+    for result in results:
+        violations += [f"{result.method}: {violation}" for violation in result.violations]
+        if best is not None:
+            violations += broken_guarantees(result, best)
+            if result.status == "infeasible":
+                violations.append(
+                    f"{result.method} calls the instance infeasible, but a design costs {best:.9g}"
+                )
+        if (bound := result.lower_bound) is None:
+            continue
+        if best is not None and exceeds(bound, best):
+            violations.append(
+                f"{result.method} claims the lower bound {bound:.9g}, but a design costs {best:.9g}"
+            )
+        else:
+            bounds.append(bound if best is None else min(bound, best))
+    bound = max(bounds, default=None)
+    ranked = (
+        RankedResult(
+            **dict(result),
+            ratio_low=_ratio(result.objective, best),
+            ratio_high=_ratio(result.objective, bound),
+        )
+        for result in results
+    )
+    return Comparison(
+        problem=problem,
+        lower_bound=bound,
+        upper_bound=best,
+        violations=tuple(violations),
+        skipped=skipped,
+        methods=tuple(ranked),
+    )
+
+
+def _ratio(objective: float | None, reference: float | None) -> float | None:
+    if objective is None or reference is None:
+        return None
+    return objective / reference if reference > 0 else 1.0 if objective == 0 else None

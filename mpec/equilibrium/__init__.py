@@ -1,0 +1,1 @@
+"""Equilibrium flows, compiled. `traffic.Traffic` is the way in."""

@@ -1,0 +1,196 @@
+"""Traffic assignment that remembers its routes, so that each solve starts from the last."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpec.equilibrium import costs
+from mpec.equilibrium.assignment import Assignment, Gradient
+from mpec.equilibrium.balance import equalise
+from mpec.equilibrium.costs import CAPACITY, EXTERNAL, KIND, OFFSET, OWN, SHAPE
+from mpec.equilibrium.newton import respond
+from mpec.equilibrium.routes import OUT_OF_ROOM, STRANDED, Routes, Trips, extend_routes, load_links
+from mpec.equilibrium.trees import Arcs, Workspace
+from mpec.errors import InputError, UnroutableError
+from mpec.network.graph import Graph
+from mpec.network.latency import Latency
+from mpec.types import Floats
+
+# Rounds without a smaller gap, after which rounding is taken to have the last word.
+_PATIENCE = 60
+# Demand that leaves the queues less than this share of their capacity does not fit.
+_HEADROOM = 1e-9
+
+
+class Traffic:
+    """The user equilibrium, or the system optimum, of one network under changing capacities and tolls.
+
+    A link of capacity 0 is closed. A toll is any cost that does not depend on the flow, in units of time.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        latencies: Sequence[Latency],
+        capacities: ArrayLike,
+        *,
+        system_optimum: bool = False,
+    ) -> None:
+        self.graph = graph
+        self._table = costs.cost_table(latencies)
+        self._set(CAPACITY, "capacities", capacities)
+        self._table[:, EXTERNAL] = system_optimum
+        self._queues = np.flatnonzero(self._table[:, KIND] == costs.QUEUE)
+        self._has_kinks = bool((self._table[:, KIND] == costs.PIECEWISE).any())
+
+        self._arcs, self._trips, self._work = Arcs.of(graph), Trips.of(graph), Workspace.of(graph)
+        self._trees = np.full((len(graph.origins), graph.node_count), -1, np.int32)
+        self._routes, self._spare = Routes.empty(len(graph.demand)), Routes.empty(len(graph.demand))
+        self._flow, self._cost, self._slope = np.zeros((3, graph.link_count))
+        self._shortest = 0.0
+        self._last: Assignment | None = None
+
+    def solve(
+        self,
+        *,
+        capacities: ArrayLike | None = None,
+        tolls: ArrayLike | None = None,
+        gap: float = 1e-12,
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> Assignment:
+        """Solve to a relative gap. Capacities and tolls that are not given stay as they were.
+
+        Raises UnroutableError if a trip has no open route, or the demand does not fit through the queues.
+        """
+        if capacities is not None:
+            self._set(CAPACITY, "capacities", capacities)
+        if tolls is not None:
+            self._set(OFFSET, "tolls", tolls)
+        self._table[self._queues, SHAPE] = costs.FIRST_BRINK
+        if self._last is not None:
+            self._restart(gap)
+        self._last = None
+
+        least, waited, iterations = math.inf, 0, 0
+        while True:
+            iterations += 1
+            excess = self._extend()
+            hidden = costs.slide_ramps(self._table, self._flow, False) if self._has_kinks else 0.0
+            reached = _ratio(excess + hidden, self._shortest)
+            least, waited = (reached, 0) if reached < 0.99 * least else (least, waited + 1)
+            settled = reached <= gap or waited > _PATIENCE
+            if (settled or reached < 1e-6) and self._move_brinks():
+                least = math.inf
+            elif settled or should_stop():
+                self._last = self._measure(excess + hidden, gap, iterations)
+                return self._last
+            elif hidden > excess:
+                costs.slide_ramps(self._table, self._flow, True)
+            else:
+                self._equalise(max(1e-2 * excess, 0.2 * gap * self._shortest))
+
+    def gradient(self) -> Gradient:
+        """How total travel time responds at the last user equilibrium, while the same routes stay in use.
+
+        The response of the flows to the tolls is a symmetric matrix, so one linear solve gives it all.
+        """
+        if self._last is None or self._table[:, EXTERNAL].any():
+            raise InputError("a gradient needs a solved user equilibrium")
+        caused, capacities = self._last.delays_caused, self._table[:, CAPACITY]
+        by_toll = respond(self._routes, caused - self._table[:, OFFSET], self._slope)
+        relief = np.divide(caused, capacities, out=np.zeros_like(caused), where=capacities > 0)
+        return Gradient(by_toll, -relief * (self._flow + by_toll))
+
+    def _set(self, column: int, name: str, values: ArrayLike) -> None:
+        values = np.asarray(values, dtype=float)
+        if values.shape != (len(self._table),) or not (values.min() >= 0 and values.max() < math.inf):
+            raise InputError(f"{name} must be {len(self._table)} finite numbers, none of them negative")
+        self._table[:, column] = values
+
+    def _price(self) -> None:
+        load_links(self._routes, self._flow)
+        costs.price_links(self._table, self._flow, self._cost, self._slope)
+
+    def _equalise(self, target: float) -> None:
+        equalise(
+            self._routes, self._table, self._flow, self._cost, self._slope, target, 1e-3 * self._shortest
+        )
+
+    def _restart(self, gap: float) -> None:
+        """After a small change the old routes are nearly enough, so settle them before looking for more."""
+        costs.price_links(self._table, self._flow, self._cost, self._slope)
+        if np.isfinite(self._cost[self._flow > 0]).all():
+            self._equalise(0.2 * gap * self._shortest)
+
+    def _extend(self) -> float:
+        """Give every trip its shortest route. Returns the cost of the flow above that of shortest routes."""
+        moved = True
+        while moved:
+            self._price()
+            status = OUT_OF_ROOM
+            self._spare = self._spare.with_room_for(self._routes)
+            while status == OUT_OF_ROOM:
+                status, self._shortest, excess, moved = extend_routes(
+                    self._arcs, self._trips, self._cost, self._trees, self._routes, self._spare, self._work
+                )
+                if status == OUT_OF_ROOM:
+                    self._spare = self._spare.with_more_links(self.graph.node_count)
+            if status == STRANDED:
+                raise self._stranded()
+            self._routes, self._spare = self._spare, self._routes
+        return excess
+
+    def _stranded(self) -> UnroutableError:
+        for trip in self.graph.stranded_trips(self._table[:, CAPACITY] > 0):
+            return UnroutableError(f"the trip {self.graph.describe_trip(trip)} has no open route")
+        return UnroutableError("a capacity is so small that its link's latency overflows")
+
+    def _move_brinks(self) -> bool:
+        """Make the true cost reach further on the queues that have passed their brink. False if none has."""
+        if not len(self._queues):
+            return False
+        capacity, brink = self._table[self._queues, CAPACITY], self._table[self._queues, SHAPE]
+        crowded = self._queues[self._flow[self._queues] > brink * capacity]
+        if not len(crowded):
+            return False
+        # If the shortest routes under some lengths need all the length × capacity there is, nothing fits.
+        length = np.where(self._table[:, CAPACITY] > 0, 0.0, np.inf)
+        length[crowded] = self._cost[crowded]
+        needed = self.graph.demand @ self.graph.trip_distances(length)
+        available = length[crowded] @ self._table[crowded, CAPACITY]
+        if needed >= (1 - _HEADROOM) * available or self._table[crowded, SHAPE].min() > 1 - _HEADROOM:
+            links = ", ".join(map(str, crowded[:8])) + (", …" if len(crowded) > 8 else "")
+            raise UnroutableError(f"the demand does not fit: it fills the queues of links {links}")
+        self._table[crowded, SHAPE] = 1 - (1 - self._table[crowded, SHAPE]) / 10
+        return True
+
+    def _measure(self, excess: float, gap: float, iterations: int) -> Assignment:
+        flow, table = self._flow.copy(), self._table
+        times, caused, areas = measures = np.empty((3, len(flow)))
+        costs.measure_links(table, flow, measures)
+        total, area, paid = float(flow @ times), float(areas.sum()), float(flow @ table[:, OFFSET])
+        own, external = table[0, OWN], table[0, EXTERNAL]
+        objective = paid + sum(
+            weight * term for weight, term in [(own - external, area), (external, total)] if weight
+        )
+        # Past a brink the kernel's costs are not the true ones, so its gap proves nothing.
+        is_true = (flow[self._queues] <= table[self._queues, SHAPE] * table[self._queues, CAPACITY]).all()
+        reached = _ratio(excess, self._shortest) if is_true else math.inf
+        return Assignment(
+            flows=flow,
+            times=times,
+            delays_caused=caused,
+            total_travel_time=total,
+            beckmann=area + paid,
+            objective=float(objective),
+            lower_bound=max(0.0, float(objective) - excess) if is_true else 0.0,
+            relative_gap=reached,
+            converged=reached <= gap,
+            iterations=iterations,
+        )
+
+
+def _ratio(excess: float, shortest: float) -> float:
+    return excess / shortest if shortest > 0 else math.inf if excess > 0 else 0.0

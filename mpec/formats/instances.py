@@ -1,0 +1,37 @@
+"""Instance files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mpec.errors import InputError
+from mpec.formats.records import format_json, read_json, validate
+from mpec.formats.text import write_text
+from mpec.problems import PROBLEMS
+from mpec.problems.instance import Instance
+from mpec.spelling import nearest
+
+
+def read(path: str | Path) -> Instance:
+    """Read and check an instance file."""
+    return from_dict(read_json(path), source=path)
+
+
+def from_dict(data: Mapping[str, Any], *, source: str | Path = "instance") -> Instance:
+    """Check an instance that is laid out as in a file. Messages start with `source`."""
+    if "problem" not in data:
+        raise InputError(f"{source}: the key 'problem' is missing; choose from {', '.join(PROBLEMS)}")
+    problem = data["problem"]
+    if not isinstance(problem, str) or problem not in PROBLEMS:
+        raise InputError(f"{source}: problem: unknown problem {problem!r:.40}; {nearest(problem, PROBLEMS)}")
+    return validate(PROBLEMS[problem], data, source)
+
+
+def format_instance(instance: Instance) -> str:
+    data = instance.model_dump(mode="json", by_alias=True, exclude_none=True)
+    # The short entries first, where a reader sees them.
+    return format_json(dict(sorted(data.items(), key=lambda entry: isinstance(entry[1], list | dict))))
+
+
+def write(instance: Instance, path: str | Path) -> None:
+    write_text(path, format_instance(instance))

@@ -1,0 +1,55 @@
+"""A method proposes a design, and perhaps a lower bound. It never scores its own work."""
+
+import inspect
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Proposal:
+    design: "ArrayLike"
+    lower_bound: float | None = None
+    """Proven, for the optimum of the instance as it was given."""
+    guarantee: float | None = None
+    """The proven ratio for the instance's class."""
+    instance_guarantee: float | None = None
+    """A sharper proven ratio, for this very instance."""
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Method:
+    """An entry of the catalogue.
+
+    The function takes an instance and, if it has a second positional parameter, a `Run`. Its keyword-only
+    parameters are its options. It returns a design, a `Proposal`, or None if it told the run all it found.
+    Given as "module:function", it is imported only when it is needed.
+    """
+
+    name: str
+    problem: str
+    function: str | Callable[..., Any]
+    citation: str = ""
+    is_exact: bool = False
+
+    def load(self) -> Callable[..., Any]:
+        return pkgutil.resolve_name(self.function) if isinstance(self.function, str) else self.function
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.load()) or "").partition("\n")[0]
+
+    @property
+    def options(self) -> dict[str, inspect.Parameter]:
+        parameters = inspect.signature(self.load(), eval_str=True).parameters
+        return {name: option for name, option in parameters.items() if option.kind is option.KEYWORD_ONLY}
+
+    @property
+    def takes_run(self) -> bool:
+        parameters = list(inspect.signature(self.load()).parameters.values())[1:]
+        return any(p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty for p in parameters)

@@ -1,0 +1,253 @@
+"""The four latency types. Each is a function S of the utilisation u = flow / capacity.
+
+`at` also takes a Pyomo expression, so the models and the algorithms share one definition.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator
+
+from mpec.types import NonNegative, Record
+
+
+class _Shape(Record):
+    @property
+    def degree(self) -> float:
+        """The least Δ such that S is a polynomial of degree Δ: 0 if constant, infinite if there is none."""
+        raise NotImplementedError
+
+    @property
+    def is_constant(self) -> bool:
+        return self.degree == 0
+
+    @property
+    def is_root(self) -> bool:
+        """Whether S is strictly concave. Every other latency is convex."""
+        return 0 < self.degree < 1
+
+    @property
+    def ceiling(self) -> float:
+        """The utilisation at which S becomes infinite."""
+        return math.inf
+
+    def at(self, utilisation: Any) -> Any:
+        raise NotImplementedError
+
+    def slope(self, utilisation: float) -> float:
+        """S′, from the right."""
+        raise NotImplementedError
+
+    def area(self, utilisation: float) -> float:
+        """The integral of S from 0."""
+        raise NotImplementedError
+
+    def utilisation_at(self, time: float) -> float:
+        """The largest u with S(u) ≤ time, or 0 if there is none."""
+        if time < self.at(0.0):
+            return 0.0
+        if self.is_constant or time == math.inf:
+            return self.ceiling
+        return self._invert(time)
+
+    def _invert(self, time: float) -> float:
+        raise NotImplementedError
+
+    def rescaled(self, time_unit: float, utilisation_unit: float) -> Self:
+        """The same function in other units: u ↦ S(u · utilisation_unit) / time_unit."""
+        raise NotImplementedError
+
+
+class Power(_Shape):
+    """free + scale · u^power."""
+
+    type: Literal["power"] = "power"
+    free: NonNegative
+    scale: NonNegative
+    power: NonNegative
+
+    @property
+    def degree(self) -> float:
+        return self.power if self.scale else 0.0
+
+    def at(self, utilisation: Any) -> Any:
+        if self.is_constant:
+            return self.free + self.scale
+        return self.free + self.scale * utilisation**self.power
+
+    def slope(self, utilisation: float) -> float:
+        if self.is_constant:
+            return 0.0
+        if utilisation == 0 and self.is_root:
+            return math.inf
+        return self.scale * self.power * utilisation ** (self.power - 1)
+
+    def area(self, utilisation: float) -> float:
+        return utilisation * (self.free + (self.at(utilisation) - self.free) / (self.power + 1))
+
+    def _invert(self, time: float) -> float:
+        return ((time - self.free) / self.scale) ** (1 / self.power)
+
+    def rescaled(self, time_unit: float, utilisation_unit: float) -> Self:
+        scale = self.scale * utilisation_unit**self.power / time_unit
+        return self.model_copy(update={"free": self.free / time_unit, "scale": scale})
+
+
+class Polynomial(_Shape):
+    """c₀ + c₁u + c₂u² + …"""
+
+    type: Literal["polynomial"] = "polynomial"
+    coefficients: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+
+    @property
+    def _terms(self) -> list[tuple[int, float]]:
+        return [(power, factor) for power, factor in enumerate(self.coefficients) if power and factor]
+
+    @property
+    def degree(self) -> float:
+        return max((power for power, _ in self._terms), default=0)
+
+    def at(self, utilisation: Any) -> Any:
+        return self.coefficients[0] + sum(factor * utilisation**power for power, factor in self._terms)
+
+    def slope(self, utilisation: float) -> float:
+        return sum(power * factor * utilisation ** (power - 1) for power, factor in self._terms)
+
+    def area(self, utilisation: float) -> float:
+        terms = enumerate(self.coefficients, start=1)
+        return sum(factor * utilisation**power / power for power, factor in terms)
+
+    def _invert(self, time: float) -> float:
+        if time == self.coefficients[0]:
+            return 0.0
+        return last_where(lambda utilisation: self.at(utilisation) <= time)
+
+    def rescaled(self, time_unit: float, utilisation_unit: float) -> Self:
+        terms = enumerate(self.coefficients)
+        coefficients = tuple(factor * utilisation_unit**power / time_unit for power, factor in terms)
+        return self.model_copy(update={"coefficients": coefficients})
+
+
+class Queue(_Shape):
+    """free + scale · u / (1 − u), for u < 1. With scale 0 there is no queue: the latency is constant."""
+
+    type: Literal["queue"] = "queue"
+    free: NonNegative
+    scale: NonNegative
+
+    @property
+    def degree(self) -> float:
+        return math.inf if self.scale else 0.0
+
+    @property
+    def ceiling(self) -> float:
+        return 1.0 if self.scale else math.inf
+
+    def at(self, utilisation: Any) -> Any:
+        if self.is_constant:
+            return self.free
+        if isinstance(utilisation, int | float) and utilisation >= 1:
+            return math.inf
+        return self.free + self.scale * utilisation / (1 - utilisation)
+
+    def slope(self, utilisation: float) -> float:
+        if self.is_constant:
+            return 0.0
+        return self.scale / (1 - utilisation) ** 2 if utilisation < 1 else math.inf
+
+    def area(self, utilisation: float) -> float:
+        if self.is_constant:
+            return self.free * utilisation
+        if utilisation >= 1:
+            return math.inf
+        return self.free * utilisation - self.scale * (utilisation + math.log1p(-utilisation))
+
+    def _invert(self, time: float) -> float:
+        return (time - self.free) / (time - self.free + self.scale)
+
+    def rescaled(self, time_unit: float, utilisation_unit: float) -> Self:
+        assert utilisation_unit == 1, "a queue's pole fixes its unit"
+        return self.model_copy(update={"free": self.free / time_unit, "scale": self.scale / time_unit})
+
+
+class Piecewise(_Shape):
+    """Convex, and linear between the points (u, t). The last slope goes on."""
+
+    type: Literal["piecewise"] = "piecewise"
+    points: Annotated[tuple[tuple[NonNegative, NonNegative], ...], Field(min_length=2)]
+
+    @field_validator("points")
+    @classmethod
+    def _check_shape(cls, points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+        if points[0][0] != 0:
+            raise ValueError("the first point must have u = 0")
+        if any(right[0] <= left[0] for left, right in pairwise(points)):
+            raise ValueError("u must increase from point to point")
+        slopes = _slopes(points)
+        if min(slopes) < 0:
+            raise ValueError("the latency must not fall")
+        if any(right < left * (1 - 1e-12) for left, right in pairwise(slopes)):
+            raise ValueError("the latency must be convex: its slope must not fall")
+        return points
+
+    @property
+    def kinks(self) -> list[tuple[float, float]]:
+        """The pairs (q, rise) with S(u) = S(0) + Σ rise · max(0, u − q)."""
+        rises = [right - left for left, right in pairwise([0.0, *_slopes(self.points)])]
+        return [(start, rise) for (start, _), rise in zip(self.points, rises, strict=False) if rise > 0]
+
+    @property
+    def degree(self) -> float:
+        kinks = self.kinks
+        return 0.0 if not kinks else 1.0 if kinks[-1][0] == 0 else math.inf
+
+    def at(self, utilisation: Any) -> Any:
+        # Pyomo has abs, but no max.
+        return self.points[0][1] + sum(
+            rise * ((utilisation - start + abs(utilisation - start)) / 2 if start else utilisation)
+            for start, rise in self.kinks
+        )
+
+    def slope(self, utilisation: float) -> float:
+        return sum(rise for start, rise in self.kinks if utilisation >= start)
+
+    def area(self, utilisation: float) -> float:
+        bends = sum(rise * max(0.0, utilisation - start) ** 2 / 2 for start, rise in self.kinks)
+        return self.points[0][1] * utilisation + bends
+
+    def _invert(self, time: float) -> float:
+        lines = zip(self.points, _slopes(self.points), strict=False)
+        return min(start + (time - value) / slope for (start, value), slope in lines if slope > 0)
+
+    def rescaled(self, time_unit: float, utilisation_unit: float) -> Self:
+        points = tuple((start / utilisation_unit, time / time_unit) for start, time in self.points)
+        return self.model_copy(update={"points": points})
+
+
+Latency = Annotated[Power | Polynomial | Queue | Piecewise, Field(discriminator="type")]
+
+
+def last_where(holds: Callable[[float], bool], high: float = math.inf) -> float:
+    """The largest x in [0, high] that passes a test which holds up to some point and fails beyond it.
+
+    The search is on a log scale, so that it is exact to the last digit in any units.
+    """
+    low = min(1.0, high)
+    while not holds(low):
+        high, low = low, low / 16
+        if low < 1e-290:
+            return 0.0
+    while low * 16 < high and low < 1e290 and holds(low * 16):
+        low *= 16
+    high = min(high, low * 16)
+    if holds(high):
+        return high
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low
+
+
+def _slopes(points: tuple[tuple[float, float], ...]) -> list[float]:
+    return [(right[1] - left[1]) / (right[0] - left[0]) for left, right in pairwise(points)]

@@ -1,0 +1,80 @@
+"""What the problems of adding capacity have in common."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mpec.errors import RejectedDesignError
+from mpec.problems.instance import TOLERANCE, Units, power_of_two_near
+from mpec.problems.roads import RoadInstance, RoadLink
+from mpec.types import Floats, Mask, NonNegative, Positive
+
+
+class CapacityLink(RoadLink):
+    price: NonNegative | None = None
+    max_added: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_limit(self) -> Self:
+        if self.max_added and self.price is None:
+            raise ValueError("max_added needs a price: a link with no price cannot be widened")
+        return self
+
+
+class CapacityInstance(RoadInstance):
+    """Adding y to a link costs price · y^price_power."""
+
+    links: tuple[CapacityLink, ...]
+    price_power: Positive = 1.0
+
+    @cached_property
+    def prices(self) -> Floats:
+        return np.array([link.price or 0.0 for link in self.links])
+
+    @cached_property
+    def max_added(self) -> Floats:
+        """0 on a link with no price, and infinite on one with no limit."""
+        limits = [np.inf if link.max_added is None else link.max_added for link in self.links]
+        return np.where([link.price is None for link in self.links], 0.0, limits)
+
+    @property
+    def can_open(self) -> Mask:
+        return (self.capacities > 0) | (self.max_added > 0)
+
+    def investment(self, added: Floats) -> float:
+        return float(self.prices @ added**self.price_power)
+
+    def _check_limits(self, added: Floats) -> None:
+        for link in np.flatnonzero(added > self.max_added * (1 + TOLERANCE)):
+            has_price = self.links[link].price is not None
+            limit = f"its limit is {self.max_added[link]:.9g}" if has_price else "it has no price"
+            raise RejectedDesignError(f"the design adds {added[link]:.9g} to link {link}, but {limit}")
+
+    def _rescaled_fields(self, typical_cost: float, money_unit: float | None) -> tuple[dict[str, Any], Units]:
+        """Links and trips in units in which a typical demand is 1, and so is the time of a typical trip.
+
+        Each link gets its own unit of capacity, in which that time is added at a utilisation of about 1.
+        Money is measured like total travel time, unless it has a unit of its own.
+        """
+        flow_unit = power_of_two_near(self.graph.demand.mean())
+        time_unit = power_of_two_near(typical_cost / self.graph.demand.sum())
+        cost_unit = flow_unit * time_unit
+        links, units = [], []
+        for link in self.links:
+            latency = link.latency
+            crowded = 1.0 if latency.ceiling == 1 else latency.utilisation_at(latency.at(0.0) + time_unit)
+            utilisation_unit = power_of_two_near(crowded)
+            units.append(unit := flow_unit / utilisation_unit)
+            changes = {
+                "latency": latency.rescaled(time_unit, utilisation_unit),
+                "capacity": link.capacity / unit,
+            }
+            if link.price:
+                changes["price"] = link.price * unit**self.price_power / (money_unit or cost_unit)
+            if link.max_added:
+                changes["max_added"] = link.max_added / unit
+            links.append(link.model_copy(update=changes))
+        trips = [trip.model_copy(update={"demand": trip.demand / flow_unit}) for trip in self.trips]
+        return {"links": links, "trips": trips}, Units(np.array(units), flow_unit, cost_unit)

@@ -1,0 +1,99 @@
+"""What the problems with travellers have in common: trips, zones, and the Wardrop equilibrium."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from pydantic import Field, StrictBool, model_validator
+
+from mpec.errors import RejectedDesignError, UnroutableError
+from mpec.network.graph import Graph
+from mpec.network.latency import Latency
+from mpec.problems.instance import Instance, Link, Node
+from mpec.types import Floats, Mask, NonNegative, Record
+
+if TYPE_CHECKING:
+    from mpec.equilibrium.assignment import Assignment
+    from mpec.equilibrium.traffic import Traffic
+
+
+class Trip(Record):
+    source: Node = Field(alias="from")
+    sink: Node = Field(alias="to")
+    demand: NonNegative
+
+
+class RoadLink(Link):
+    latency: Latency
+    capacity: NonNegative = 0.0
+
+
+class RoadInstance(Instance):
+    links: tuple[RoadLink, ...]
+    trips: tuple[Trip, ...]
+    directed: StrictBool = True
+    no_through: tuple[Node, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_trips(self) -> Self:
+        for index, node in enumerate(self.no_through):
+            self._require_node(node, f"no_through[{index}]")
+        for index, trip in enumerate(self.trips):
+            self._require_node(trip.source, f"trips[{index}].from")
+            self._require_node(trip.sink, f"trips[{index}].to")
+        graph = self.graph
+        if not len(graph.demand):
+            raise ValueError("trips: there must be some demand between two different nodes")
+        for stranded in graph.stranded_trips(self.can_open):
+            ends = graph.labels[graph.source[stranded]], graph.labels[graph.sink[stranded]]
+            index = [(trip.source, trip.sink) for trip in self.trips].index(ends)
+            hint = "" if self.can_open.all() else " over the links that can have capacity"
+            hint += " that avoids the no_through nodes" if self.no_through else ""
+            raise ValueError(f"trips[{index}]: there is no route {graph.describe_trip(stranded)}{hint}")
+        return self
+
+    @cached_property
+    def graph(self) -> Graph:
+        ends = [(link.tail, link.head) for link in self.links]
+        trips = [(trip.source, trip.sink, trip.demand) for trip in self.trips]
+        return Graph(ends, trips, directed=self.directed, zones=self.no_through)
+
+    @cached_property
+    def latencies(self) -> list[Latency]:
+        return [link.latency for link in self.links]
+
+    @cached_property
+    def capacities(self) -> Floats:
+        return np.array([link.capacity for link in self.links])
+
+    @cached_property
+    def free_times(self) -> Floats:
+        return np.array([latency.at(0.0) for latency in self.latencies])
+
+    @cached_property
+    def is_constant(self) -> Mask:
+        return np.array([latency.is_constant for latency in self.latencies])
+
+    @property
+    def can_open(self) -> Mask:
+        """The links that are open under some design."""
+        return self.capacities > 0
+
+    def traffic(self, *, system_optimum: bool = False) -> "Traffic":
+        """An equilibrium solver for this network, which starts each solve from its last."""
+        from mpec.equilibrium.traffic import Traffic
+
+        return Traffic(self.graph, self.latencies, self.capacities, system_optimum=system_optimum)
+
+    def _equilibrium(self, capacities: Floats, tolls: Floats | None = None) -> "Assignment":
+        """Solved from cold, so that a design's score never depends on what was scored before."""
+        try:
+            equilibrium = self.traffic().solve(capacities=capacities, tolls=tolls)
+        except UnroutableError as error:
+            raise RejectedDesignError(str(error)) from None
+        # Rounding can keep a nearly full queue from 1e-12. Beyond this gap, the score is not to be trusted.
+        if not equilibrium.relative_gap <= 1e-8:
+            raise RejectedDesignError(
+                f"its equilibrium stalls at a relative gap of {equilibrium.relative_gap:.0e}"
+            )
+        return equilibrium

@@ -1,0 +1,133 @@
+"""A method's run: its time, its best design so far, and its best bound."""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpec import clock
+from mpec.errors import RejectedDesignError
+from mpec.problems.instance import Evaluation, Instance, Units
+from mpec.settings import Settings
+from mpec.types import Floats
+
+AnyInstance = TypeVar("AnyInstance", bound=Instance)
+
+
+class Progress(NamedTuple):
+    seconds: float
+    objective: float | None
+    lower_bound: float | None
+
+
+@dataclass
+class Ledger:
+    """What a run has found, in the units of the user's instance."""
+
+    instance: Instance
+    on_progress: Callable[[Progress], None] | None = None
+    started: float = field(default_factory=clock.now)
+    design: Floats | None = None
+    evaluation: Evaluation | None = None
+    lower_bound: float | None = None
+    why_infeasible: str | None = None
+    is_interrupted: bool = False
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def objective(self) -> float:
+        return self.evaluation.objective if self.evaluation else math.inf
+
+    def enter(self, design: ArrayLike) -> float:
+        evaluation = self.instance.evaluate(design)
+        if evaluation.objective < self.objective:
+            self.design, self.evaluation = np.array(design, dtype=float), evaluation
+            self._announce()
+        return evaluation.objective
+
+    def raise_bound(self, bound: float) -> None:
+        if math.isfinite(bound) and (self.lower_bound is None or bound > self.lower_bound):
+            self.lower_bound = float(bound)
+            self._announce()
+
+    def _announce(self) -> None:
+        if self.on_progress:
+            objective = self.objective if self.evaluation else None
+            self.on_progress(Progress(clock.now() - self.started, objective, self.lower_bound))
+
+
+class Run:
+    """What a method that searches is given. Whatever it offers and proves survives a time limit or Ctrl-C."""
+
+    def __init__(self, ledger: Ledger, settings: Settings) -> None:
+        self.settings = settings
+        self.random = np.random.default_rng(settings.seed)
+        self.details = ledger.details
+        self._ledger = ledger
+        self._deadline = ledger.started + settings.time_limit
+        self._units = Units()
+
+    def offer(self, design: ArrayLike) -> float:
+        """Have the evaluator score a design, and keep it if it is the best. Infinite if it is rejected."""
+        try:
+            return self._ledger.enter(np.asarray(design) * self._units.design) / self._units.cost
+        except RejectedDesignError:
+            return math.inf
+
+    def prove(self, lower_bound: float) -> None:
+        """State a proven bound on the optimum."""
+        self._ledger.raise_bound(lower_bound * self._units.cost)
+
+    def prove_infeasible(self, reason: str) -> None:
+        self._ledger.why_infeasible = reason
+
+    @property
+    def objective(self) -> float:
+        """The cost of the best design. Infinite while there is none."""
+        return self._ledger.objective / self._units.cost
+
+    @property
+    def design(self) -> Floats:
+        assert self._ledger.design is not None, "no design has been accepted yet"
+        return self._ledger.design / self._units.design
+
+    @property
+    def flows(self) -> Floats:
+        assert self._ledger.evaluation is not None, "no design has been accepted yet"
+        return self._ledger.evaluation.flows / self._units.flow
+
+    @property
+    def lower_bound(self) -> float:
+        return (self._ledger.lower_bound or 0.0) / self._units.cost
+
+    @property
+    def cutoff(self) -> float:
+        """A bound that would close the gap. Only designs below it are worth looking for."""
+        return self.objective * (1 - 0.99 * self.settings.tolerance)
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left. 0 after Ctrl-C."""
+        return 0.0 if self._ledger.is_interrupted else max(0.0, self._deadline - clock.now())
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the time is up or the gap is closed."""
+        return self.remaining == 0 or self.lower_bound >= self.objective * (1 - self.settings.tolerance)
+
+    def share(self, fraction: float) -> Self:
+        """The same run, with only a share of the remaining time."""
+        view = copy.copy(self)
+        view._deadline = clock.now() + fraction * self.remaining
+        return view
+
+    def rescaled(self, instance: AnyInstance, typical_cost: float) -> tuple[AnyInstance, Self]:
+        """The instance in units near 1, and the same run speaking those units."""
+        view = copy.copy(self)
+        instance, (design, flow, cost) = instance.rescaled(typical_cost)
+        view._units = Units(design * self._units.design, flow * self._units.flow, cost * self._units.cost)
+        return instance, view

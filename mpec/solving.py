@@ -1,0 +1,145 @@
+"""Run one method on one instance, and have the evaluator score what it proposes."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+from pydantic import TypeAdapter, ValidationError
+
+from mpec import clock
+from mpec.catalogue import resolve
+from mpec.errors import InputError, NotApplicableError, RejectedDesignError
+from mpec.formats.records import validate
+from mpec.interrupts import stopping_politely
+from mpec.method import Method, Proposal
+from mpec.problems.instance import Instance
+from mpec.result import Result, Status, exceeds, relative_gap
+from mpec.run import Ledger, Progress, Run
+from mpec.settings import Settings
+from mpec.spelling import nearest
+
+INTERRUPTED = "stopped by Ctrl-C"
+
+
+def solve(
+    instance: Instance,
+    method: str | Method | Callable[..., Any] = "exact",
+    *,
+    options: Mapping[str, Any] | None = None,
+    start: ArrayLike | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    **settings: Any,
+) -> Result:
+    """Run a method, given by name or as a function. At the time limit or Ctrl-C, return the best so far.
+
+    `settings` are `time_limit`, `gap`, `epsilon`, `seed`, `threads` and `solver`. `start` is a design for an
+    exact method to beat. Raises NotApplicableError if the method does not cover the instance.
+    """
+    method = resolve(method, instance.problem)
+    chosen = validate(Settings, settings, "settings")
+    options = _check_options(method, options or {})
+    function = method.load()
+    if start is not None and not method.is_exact:
+        raise InputError(f"only exact methods take a starting design, and {method.name} is not one")
+    _load_evaluator()
+
+    ledger = Ledger(instance, on_progress)
+    arguments = (instance, Run(ledger, chosen)) if method.takes_run else (instance,)
+    claims: dict[str, Any] = {}
+    with stopping_politely(lambda: setattr(ledger, "is_interrupted", True)):
+        if start is not None:
+            _enter_start(ledger, start)
+        try:
+            answer = function(*arguments, **options)
+        except NotApplicableError as error:
+            raise NotApplicableError(f"{method.name} does not apply: {error}") from None
+        if answer is not None:
+            claims = _enter_proposal(ledger, answer if isinstance(answer, Proposal) else Proposal(answer))
+    return Result(
+        problem=instance.problem,
+        method=method.name,
+        seconds=clock.now() - ledger.started,
+        settings=chosen,
+        options=options,
+        **{**_findings(ledger, chosen), **claims},
+    )
+
+
+def _check_options(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, converted to the types that the function declares."""
+    known = method.options if options else {}
+    checked = {}
+    for name, value in options.items():
+        if name not in known:
+            raise InputError(f"{method.name} has no option {name!r}; {nearest(name, known)}")
+        annotation = known[name].annotation
+        try:
+            checked[name] = TypeAdapter(
+                Any if annotation is known[name].empty else annotation
+            ).validate_python(value)
+        except ValidationError as error:
+            raise InputError(f"option {name}={value}: {error.errors()[0]['msg'].lower()}") from None
+    return checked
+
+
+def _load_evaluator() -> None:
+    """Importing Numba is start-up, which `seconds` leaves out."""
+    import mpec.equilibrium.traffic  # noqa: F401
+
+
+def _enter_start(ledger: Ledger, start: ArrayLike) -> None:
+    try:
+        ledger.enter(start)
+    except RejectedDesignError as error:
+        raise InputError(f"the starting design is rejected: {error}") from None
+
+
+def _enter_proposal(ledger: Ledger, proposal: Proposal) -> dict[str, Any]:
+    claims: dict[str, Any] = {
+        "guarantee": proposal.guarantee,
+        "instance_guarantee": proposal.instance_guarantee,
+    }
+    ledger.details.update(proposal.details)
+    if proposal.lower_bound is not None:
+        ledger.raise_bound(proposal.lower_bound)
+    try:
+        ledger.enter(proposal.design)
+    except RejectedDesignError as error:
+        if ledger.design is None:
+            claims.update(status="rejected", reason=str(error))
+        else:  # The guarantees were for the rejected design, not for the one that is kept.
+            return {"violations": (f"the final design is rejected: {error}",)}
+    return claims
+
+
+def _findings(ledger: Ledger, settings: Settings) -> dict[str, Any]:
+    bound, evaluation = ledger.lower_bound, ledger.evaluation
+    reason = INTERRUPTED if ledger.is_interrupted else None
+    if evaluation is None or ledger.design is None:
+        if ledger.why_infeasible:
+            return {"status": "infeasible", "reason": ledger.why_infeasible, "details": ledger.details}
+        return {"status": "unknown", "lower_bound": bound, "reason": reason, "details": ledger.details}
+
+    violations = []
+    if ledger.why_infeasible:
+        violations.append("the instance was called infeasible, but a design was accepted")
+    if bound is not None and exceeds(bound, evaluation.objective):
+        violations.append(
+            f"the lower bound {bound:.9g} is above the cost of a design, {evaluation.objective:.9g}"
+        )
+        bound = None
+    elif bound is not None:
+        bound = min(bound, evaluation.objective)
+    gap = relative_gap(evaluation.objective, bound)
+    status: Status = "optimal" if gap is not None and gap <= settings.tolerance else "feasible"
+    return {
+        "status": status,
+        "objective": evaluation.objective,
+        "lower_bound": bound,
+        "gap": gap,
+        "reason": reason,
+        "violations": violations,
+        "details": {**ledger.details, **evaluation.details},
+        "design": ledger.design.tolist(),
+        "flows": evaluation.flows.tolist(),
+    }
