@@ -1,0 +1,1 @@
+"""Generators, gadgets, suites, reports and the command line."""

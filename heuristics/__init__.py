@@ -1,0 +1,29 @@
+"""The papers' algorithms, and ours. `mpec` finds them through the entry point that names METHODS."""
+
+from mpec.method import Method
+
+__all__ = ["METHODS"]
+
+
+def _methods(problem: str, citations: dict[str, str]) -> list[Method]:
+    """Each method is the function of its own name, in the file of its own name, in its problem's folder."""
+    methods = []
+    for name, citation in citations.items():
+        folder, function = problem.replace("-", "_"), name.replace("-", "_")
+        methods.append(Method(name, problem, f"heuristics.{folder}.{function}:{function}", citation))
+    return methods
+
+
+_CNDP = "Gairing, Harks and Klimm, Complexity and Approximation of the Continuous Network Design Problem"
+
+METHODS = [
+    *_methods(
+        "cndp",
+        {
+            "bring-to-equilibrium": f"{_CNDP}, Theorem 5",
+            "scale-uniformly": f"{_CNDP}, Theorem 6",
+            "best-of-two": f"{_CNDP}, Theorem 8",
+            "single-sink": f"{_CNDP}, Proposition 3.1",
+        },
+    ),
+]

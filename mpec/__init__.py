@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mpec.comparison import Comparison, compare
     from mpec.equilibrium.traffic import Traffic
     from mpec.errors import InputError, MpecError, NotApplicableError, RejectedDesignError, UnroutableError
+    from mpec.exact.models import formulate, solve_formulation
     from mpec.formats.instances import from_dict, read, write
     from mpec.method import Method, Proposal
     from mpec.problems.instance import Instance
@@ -35,10 +36,12 @@ __all__ = [
     "Traffic",
     "UnroutableError",
     "compare",
+    "formulate",
     "from_dict",
     "methods",
     "read",
     "solve",
+    "solve_formulation",
     "verify",
     "write",
 ]
@@ -54,6 +57,7 @@ _HOMES = (
     "comparison",
     "verification",
     "equilibrium.traffic",
+    "exact.models",
 )
 
 

@@ -25,9 +25,7 @@ def resolve(method: str | Method | Callable[..., Any], problem: str) -> Method:
     if not isinstance(method, Method):
         return Method(getattr(method, "__name__", "custom"), problem, method)
     if method.problem != problem:
-        raise NotApplicableError(
-            f"{method.name} does not apply: it is for {method.problem}, not for {problem}"
-        )
+        raise NotApplicableError(f"{method.name} does not apply: it is for {method.problem}, not for {problem}")
     return method
 
 
@@ -36,12 +34,8 @@ def _find(name: str, problem: str) -> Method:
         if method.name == name:
             return method
     if others := [method.problem for method in methods() if method.name == name]:
-        raise NotApplicableError(
-            f"{name} does not apply: it is for {' and '.join(others)}, not for {problem}"
-        )
-    raise InputError(
-        f"unknown method {name!r}; {nearest(name, (method.name for method in methods(problem)))}"
-    )
+        raise NotApplicableError(f"{name} does not apply: it is for {' and '.join(others)}, not for {problem}")
+    raise InputError(f"unknown method {name!r}; {nearest(name, (method.name for method in methods(problem)))}")
 
 
 @cache
@@ -50,16 +44,12 @@ def _installed() -> list[Method]:
     found: dict[tuple[str, str], Method] = {}
     # Ours first, so that no plug-in can take over a name that people cite.
     points = entry_points(group="mpec.methods")
-    for point in sorted(
-        points, key=lambda point: (getattr(point.dist, "name", "") != "mpec-bench", point.name)
-    ):
+    for point in sorted(points, key=lambda point: (getattr(point.dist, "name", "") != "mpec-bench", point.name)):
         try:
             loaded = point.load()
             for method in [loaded] if isinstance(loaded, Method) else loaded:
                 if found.setdefault((method.problem, method.name), method) != method:
-                    _log.warning(
-                        "The plug-in %s is ignored for %s: that name is taken.", point.value, method.name
-                    )
+                    _log.warning("The plug-in %s is ignored for %s: that name is taken.", point.value, method.name)
         except Exception as error:
             _log.warning("The plug-in %s cannot be loaded: %s", point.value, error)
     return sorted(found.values(), key=lambda method: not method.is_exact)

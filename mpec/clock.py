@@ -1,6 +1,8 @@
-"""The clock behind every time limit and every `seconds`. It stands still while kernels compile or load."""
+"""The clock behind every time limit and every `seconds`. It stands still for start-up work."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _depth = 0
 _paused_at = 0.0
@@ -23,3 +25,12 @@ def resume() -> None:
     _depth -= 1
     if _depth == 0:
         _lost += time.perf_counter() - _paused_at
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    pause()
+    try:
+        yield
+    finally:
+        resume()

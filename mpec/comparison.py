@@ -79,15 +79,11 @@ def rank(problem: str, results: Sequence[Result], skipped: dict[str, str]) -> Co
         if best is not None:
             violations += broken_guarantees(result, best)
             if result.status == "infeasible":
-                violations.append(
-                    f"{result.method} calls the instance infeasible, but a design costs {best:.9g}"
-                )
+                violations.append(f"{result.method} calls the instance infeasible, but a design costs {best:.9g}")
         if (bound := result.lower_bound) is None:
             continue
         if best is not None and exceeds(bound, best):
-            violations.append(
-                f"{result.method} claims the lower bound {bound:.9g}, but a design costs {best:.9g}"
-            )
+            violations.append(f"{result.method} claims the lower bound {bound:.9g}, but a design costs {best:.9g}")
         else:
             bounds.append(bound if best is None else min(bound, best))
     bound = max(bounds, default=None)

@@ -66,9 +66,7 @@ def _announce() -> None:
     if folder := _cache_folder():
         _log.warning("Compiling the numerical kernels. Later runs load them from %s.", folder.parent)
     else:
-        _log.warning(
-            "Compiling the numerical kernels. To keep them, set NUMBA_CACHE_DIR to a writable folder."
-        )
+        _log.warning("Compiling the numerical kernels. To keep them, set NUMBA_CACHE_DIR to a writable folder.")
 
 
 class _Watcher(event.Listener):

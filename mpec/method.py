@@ -45,11 +45,6 @@ class Method:
         return (inspect.getdoc(self.load()) or "").partition("\n")[0]
 
     @property
-    def options(self) -> dict[str, inspect.Parameter]:
-        parameters = inspect.signature(self.load(), eval_str=True).parameters
-        return {name: option for name, option in parameters.items() if option.kind is option.KEYWORD_ONLY}
-
-    @property
     def takes_run(self) -> bool:
         parameters = list(inspect.signature(self.load()).parameters.values())[1:]
         return any(p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty for p in parameters)

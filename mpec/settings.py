@@ -2,10 +2,12 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from mpec.spelling import nearest
 from mpec.types import NonNegative, Positive, Record
 
+SOLVERS = ("highs", "scip")
 # Closer than this, two costs cannot be told apart.
 RESOLUTION = 1e-9
 
@@ -17,6 +19,13 @@ class Settings(Record):
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     threads: Annotated[int, Field(strict=True, ge=1, le=1024)] = 1
     solver: str | None = None
+
+    @field_validator("solver")
+    @classmethod
+    def _check_solver(cls, solver: str | None) -> str | None:
+        if solver is not None and solver.lower() not in SOLVERS:
+            raise ValueError(f"unknown solver {solver!r}; {nearest(solver, SOLVERS)}")
+        return solver and solver.lower()
 
     @property
     def tolerance(self) -> float:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
-from pydantic import TypeAdapter, ValidationError
 
 from mpec import clock
 from mpec.catalogue import resolve
@@ -12,11 +11,11 @@ from mpec.errors import InputError, NotApplicableError, RejectedDesignError
 from mpec.formats.records import validate
 from mpec.interrupts import stopping_politely
 from mpec.method import Method, Proposal
+from mpec.options import check_options
 from mpec.problems.instance import Instance
 from mpec.result import Result, Status, exceeds, relative_gap
 from mpec.run import Ledger, Progress, Run
 from mpec.settings import Settings
-from mpec.spelling import nearest
 
 INTERRUPTED = "stopped by Ctrl-C"
 
@@ -37,8 +36,8 @@ def solve(
     """
     method = resolve(method, instance.problem)
     chosen = validate(Settings, settings, "settings")
-    options = _check_options(method, options or {})
     function = method.load()
+    options = check_options(function, method.name, options or {})
     if start is not None and not method.is_exact:
         raise InputError(f"only exact methods take a starting design, and {method.name} is not one")
     _load_evaluator()
@@ -63,23 +62,6 @@ def solve(
         options=options,
         **{**_findings(ledger, chosen), **claims},
     )
-
-
-def _check_options(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options, converted to the types that the function declares."""
-    known = method.options if options else {}
-    checked = {}
-    for name, value in options.items():
-        if name not in known:
-            raise InputError(f"{method.name} has no option {name!r}; {nearest(name, known)}")
-        annotation = known[name].annotation
-        try:
-            checked[name] = TypeAdapter(
-                Any if annotation is known[name].empty else annotation
-            ).validate_python(value)
-        except ValidationError as error:
-            raise InputError(f"option {name}={value}: {error.errors()[0]['msg'].lower()}") from None
-    return checked
 
 
 def _load_evaluator() -> None:
@@ -124,9 +106,7 @@ def _findings(ledger: Ledger, settings: Settings) -> dict[str, Any]:
     if ledger.why_infeasible:
         violations.append("the instance was called infeasible, but a design was accepted")
     if bound is not None and exceeds(bound, evaluation.objective):
-        violations.append(
-            f"the lower bound {bound:.9g} is above the cost of a design, {evaluation.objective:.9g}"
-        )
+        violations.append(f"the lower bound {bound:.9g} is above the cost of a design, {evaluation.objective:.9g}")
         bound = None
     elif bound is not None:
         bound = min(bound, evaluation.objective)

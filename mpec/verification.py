@@ -35,9 +35,7 @@ def read_claim(saved: Result | Mapping[str, Any] | str | Path, instance: Instanc
     source = saved if isinstance(saved, str | Path) else "result"
     claim = validate(Claim, read_json(saved) if isinstance(saved, str | Path) else dict(saved), source)
     if claim.problem not in (None, instance.problem):
-        raise InputError(
-            f"{source}: problem: this is a result for {claim.problem}, not for {instance.problem}"
-        )
+        raise InputError(f"{source}: problem: this is a result for {claim.problem}, not for {instance.problem}")
     if claim.design is None:
         raise InputError(f"{source}: design: there is no design to score")
     if len(claim.design) != len(instance.links):
@@ -59,9 +57,7 @@ def verify(instance: Instance, saved: Result | Mapping[str, Any] | str | Path) -
 
 def _contradictions(claim: Claim, objective: float) -> list[str]:
     found = []
-    if claim.objective is not None and (
-        exceeds(claim.objective, objective) or exceeds(objective, claim.objective)
-    ):
+    if claim.objective is not None and (exceeds(claim.objective, objective) or exceeds(objective, claim.objective)):
         found.append(f"the objective is given as {claim.objective:.9g}, but the design costs {objective:.9g}")
     if claim.lower_bound is not None and exceeds(claim.lower_bound, objective):
         found.append(f"the lower bound {claim.lower_bound:.9g} is above the design's cost, {objective:.9g}")

@@ -50,9 +50,7 @@ def minimise_quadratic(
         priced[link] = cost[link] + slope[link] * change[link]
     size = 0.0
     for index, detour in enumerate(free):
-        residual[index] = (
-            -difference(start, links, detour, priced) - damping * curvature[detour] * shift[detour]
-        )
+        residual[index] = -difference(start, links, detour, priced) - damping * curvature[detour] * shift[detour]
         direction[index] = residual[index] / curvature[detour]
         size += residual[index] * direction[index]
 
@@ -107,9 +105,7 @@ def respond(routes: Routes, nudge: Floats, slope: Floats) -> Floats:
 
 
 @kernel
-def newton_step(
-    detours: Detours, table: Floats, route_flow: Floats, flow: Floats, cost: Floats, slope: Floats
-) -> None:
+def newton_step(detours: Detours, table: Floats, route_flow: Floats, flow: Floats, cost: Floats, slope: Floats) -> None:
     """Take a damped Newton step that keeps all route flows non-negative."""
     start, links, route, base = detours.start, detours.links, detours.route, detours.base
     curvature, shift, change = np.zeros(len(route)), np.zeros(len(route)), np.zeros(len(flow))

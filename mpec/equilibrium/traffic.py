@@ -16,7 +16,6 @@ from mpec.equilibrium.trees import Arcs, Workspace
 from mpec.errors import InputError, UnroutableError
 from mpec.network.graph import Graph
 from mpec.network.latency import Latency
-from mpec.types import Floats
 
 # Rounds without a smaller gap, after which rounding is taken to have the last word.
 _PATIENCE = 60
@@ -114,9 +113,7 @@ class Traffic:
         costs.price_links(self._table, self._flow, self._cost, self._slope)
 
     def _equalise(self, target: float) -> None:
-        equalise(
-            self._routes, self._table, self._flow, self._cost, self._slope, target, 1e-3 * self._shortest
-        )
+        equalise(self._routes, self._table, self._flow, self._cost, self._slope, target, 1e-3 * self._shortest)
 
     def _restart(self, gap: float) -> None:
         """After a small change the old routes are nearly enough, so settle them before looking for more."""
@@ -172,9 +169,7 @@ class Traffic:
         costs.measure_links(table, flow, measures)
         total, area, paid = float(flow @ times), float(areas.sum()), float(flow @ table[:, OFFSET])
         own, external = table[0, OWN], table[0, EXTERNAL]
-        objective = paid + sum(
-            weight * term for weight, term in [(own - external, area), (external, total)] if weight
-        )
+        objective = paid + sum(weight * term for weight, term in [(own - external, area), (external, total)] if weight)
         # Past a brink the kernel's costs are not the true ones, so its gap proves nothing.
         is_true = (flow[self._queues] <= table[self._queues, SHAPE] * table[self._queues, CAPACITY]).all()
         reached = _ratio(excess, self._shortest) if is_true else math.inf

@@ -19,9 +19,7 @@ class Arcs(NamedTuple):
 
     @classmethod
     def of(cls, graph: Graph) -> "Arcs":
-        return cls(
-            *(array.astype(np.uint32) for array in (graph.tail, graph.head, graph.link, graph.first_arc))
-        )
+        return cls(*(array.astype(np.uint32) for array in (graph.tail, graph.head, graph.link, graph.first_arc)))
 
 
 class Workspace(NamedTuple):

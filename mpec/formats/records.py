@@ -41,13 +41,9 @@ def read_json(path: str | Path) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         if not text.strip():
             raise InputError(f"{path}: the file is empty") from None
-        is_cut = (
-            not text.rstrip().endswith("}") and text.lstrip().startswith("{") and error.msg != "Extra data"
-        )
+        is_cut = not text.rstrip().endswith("}") and text.lstrip().startswith("{") and error.msg != "Extra data"
         cause = "the file ends too soon; is it cut off?" if is_cut else error.msg.removesuffix(" at").lower()
-        raise InputError(
-            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {cause}"
-        ) from None
+        raise InputError(f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
     except RecursionError:
         raise InputError(f"{path}: the JSON is nested too deeply") from None
     except ValueError as error:
@@ -77,9 +73,7 @@ def validate(kind: type[Model], data: Mapping[str, Any], source: str | Path) -> 
     except ValidationError as failure:
         # A newer format explains all other errors, and a misspelt key explains a missing one.
         errors = failure.errors()
-        first = min(
-            errors, key=lambda error: (error["loc"] != ("format",), error["type"] != "extra_forbidden")
-        )
+        first = min(errors, key=lambda error: (error["loc"] != ("format",), error["type"] != "extra_forbidden"))
         raise InputError(f"{source}: {_explain(first, kind)}") from None
 
 

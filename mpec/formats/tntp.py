@@ -87,9 +87,7 @@ def read_coordinates(path: str | Path) -> dict[int, tuple[float, float]]:
     for line, fields in file.rows(title="node"):
         if len(fields) < 3:
             raise file.error(line, "expected a node, x and y")
-        x, y = (
-            file.parse(line, name, text, signed=True) for name, text in zip("xy", fields[1:], strict=False)
-        )
+        x, y = (file.parse(line, name, text, signed=True) for name, text in zip("xy", fields[1:], strict=False))
         coordinates[file.node(line, fields[0])] = (x, y)
     return coordinates
 
@@ -136,9 +134,7 @@ class _File:
     def compare(self, key: str, found: float, message: str, tolerance: float = 0.0) -> None:
         declared = self.number(key)
         if declared is not None and abs(declared - found) > tolerance:
-            _log.warning(
-                "%s: <%s> is %.12g, but %s", self.path, key, declared, message.format(f"{found:.12g}")
-            )
+            _log.warning("%s: <%s> is %.12g, but %s", self.path, key, declared, message.format(f"{found:.12g}"))
 
     def node(self, line: int, text: str) -> int:
         try:
@@ -146,9 +142,7 @@ class _File:
         except ValueError:
             raise self.error(line, f"a node must be a whole number, not {text.strip()[:40]!r}") from None
 
-    def parse(
-        self, line: int, name: str, text: str, *, signed: bool = False, infinite: bool = False
-    ) -> float:
+    def parse(self, line: int, name: str, text: str, *, signed: bool = False, infinite: bool = False) -> float:
         try:
             value = float(text)
         except ValueError:

@@ -11,6 +11,8 @@ from mpec.problems.instance import TOLERANCE, Units, power_of_two_near
 from mpec.problems.roads import RoadInstance, RoadLink
 from mpec.types import Floats, Mask, NonNegative, Positive
 
+_NEGLIGIBLE = 1e-11
+
 
 class CapacityLink(RoadLink):
     price: NonNegative | None = None
@@ -45,6 +47,19 @@ class CapacityInstance(RoadInstance):
 
     def investment(self, added: Floats) -> float:
         return float(self.prices @ added**self.price_power)
+
+    def capacity_for(self, link: int, flow: float, time: float, typical_time: float) -> float:
+        """The least capacity with which a flow takes a given time on a link.
+
+        Where less or more is always better, there is none. The answer then wastes a negligible share of a
+        typical trip's time.
+        """
+        latency, free, price = self.latencies[link], self.free_times[link], self.prices[link]
+        if latency.is_constant:
+            return (_NEGLIGIBLE * typical_time * flow / price) ** (1 / self.price_power) if price else flow
+        utilisation = latency.utilisation_at(max(time, free))
+        utilisation = utilisation or latency.utilisation_at(free + _NEGLIGIBLE * max(typical_time, free))
+        return flow / max(utilisation, 1e-90)
 
     def _check_limits(self, added: Floats) -> None:
         for link in np.flatnonzero(added > self.max_added * (1 + TOLERANCE)):

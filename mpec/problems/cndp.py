@@ -19,9 +19,7 @@ class Cndp(CapacityInstance):
         self._check_limits(design)
         equilibrium = self._equilibrium(self.capacities + design)
         time, investment = equilibrium.total_travel_time, self.investment(design)
-        return Evaluation(
-            time + investment, equilibrium.flows, {"travel_time": time, "investment": investment}
-        )
+        return Evaluation(time + investment, equilibrium.flows, {"travel_time": time, "investment": investment})
 
     def rescaled(self, typical_cost: float) -> tuple[Self, Units]:
         fields, units = self._rescaled_fields(typical_cost, None)

@@ -101,13 +101,9 @@ class Instance(Record):
             raise RejectedDesignError("a design must be a list of numbers, one for each link") from None
         if values.shape != (len(self.links),):
             found = len(values) if values.ndim == 1 else f"an array of shape {values.shape}"
-            raise RejectedDesignError(
-                f"a design needs {len(self.links)} numbers, one for each link, not {found}"
-            )
+            raise RejectedDesignError(f"a design needs {len(self.links)} numbers, one for each link, not {found}")
         for link in np.flatnonzero(~np.isfinite(values) | (values < 0)):
-            raise RejectedDesignError(
-                f"design[{link}] is {values[link]:g}, but must be finite and not negative"
-            )
+            raise RejectedDesignError(f"design[{link}] is {values[link]:g}, but must be finite and not negative")
         with np.errstate(over="ignore", invalid="ignore"):
             evaluation = self._evaluate(values)
         if not np.isfinite(evaluation.objective):

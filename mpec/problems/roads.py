@@ -93,7 +93,5 @@ class RoadInstance(Instance):
             raise RejectedDesignError(str(error)) from None
         # Rounding can keep a nearly full queue from 1e-12. Beyond this gap, the score is not to be trusted.
         if not equilibrium.relative_gap <= 1e-8:
-            raise RejectedDesignError(
-                f"its equilibrium stalls at a relative gap of {equilibrium.relative_gap:.0e}"
-            )
+            raise RejectedDesignError(f"its equilibrium stalls at a relative gap of {equilibrium.relative_gap:.0e}")
         return equilibrium

@@ -1,0 +1,41 @@
+"""Seeded families of instances, and the gadgets of the papers' hardness proofs."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from experiments.instances import cndp
+from mpec.errors import InputError
+from mpec.formats.instances import from_dict
+from mpec.options import check_options
+from mpec.problems.instance import Instance
+from mpec.spelling import nearest
+
+__all__ = ["generate"]
+
+# A family takes a random generator and its options, and returns the keys of an instance file.
+FAMILIES: dict[str, dict[str, Callable[..., dict[str, Any]]]] = {"cndp": cndp.FAMILIES}
+
+
+def generate(family: str, *, problem: str | None = None, seed: int = 0, **options: Any) -> Instance:
+    """An instance of a family. The same arguments always give the same instance.
+
+    `problem` defaults to the first that has a family of this name.
+    """
+    problem = problem or next((name for name, known in FAMILIES.items() if family in known), None)
+    if problem is not None and problem not in FAMILIES:
+        raise InputError(f"unknown problem {problem!r}; {nearest(problem, FAMILIES)}")
+    if problem is None or family not in FAMILIES[problem]:
+        known = FAMILIES[problem] if problem else [name for names in FAMILIES.values() for name in names]
+        raise InputError(f"unknown family {family!r}; {nearest(family, known)}")
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"the seed must be a whole number that is not negative, not {seed!r}")
+    function = FAMILIES[problem][family]
+    options = check_options(function, family, options)
+    parts = [value.stem if isinstance(value, Path) else f"{key}={value}" for key, value in sorted(options.items())]
+    name = " ".join([family, *parts, f"seed={seed}"])
+    return from_dict(
+        {"problem": problem, "name": name, **function(np.random.default_rng(seed), **options)}, source=name
+    )

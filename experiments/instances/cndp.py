@@ -1,0 +1,103 @@
+"""Families of CNDP instances, built from scratch."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from numpy.random import Generator
+from pydantic import Field
+
+from experiments.instances import topologies
+from experiments.instances.draws import LatencyKind, draw_latency, draw_trips, uniform
+from experiments.instances.topologies import Topology
+from mpec.errors import InputError
+from mpec.formats.dimacs import read_cnf
+
+Size = Annotated[int, Field(ge=2, le=100_000)]
+Side = Annotated[int, Field(ge=2, le=500)]
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+
+
+def grid(
+    random: Generator, *, size: Side = 3, trips: Count | None = None, latency: LatencyKind = "affine"
+) -> dict[str, Any]:
+    """A square grid with `size` nodes on a side."""
+    return _competing_links(topologies.grid(size, random), trips, latency, random)
+
+
+def planar(
+    random: Generator, *, size: Size = 8, trips: Count | None = None, latency: LatencyKind = "affine"
+) -> dict[str, Any]:
+    """A triangulation of `size` random points."""
+    return _competing_links(topologies.planar(size, random), trips, latency, random)
+
+
+def series_parallel(
+    random: Generator, *, size: Size = 12, trips: Count | None = None, latency: LatencyKind = "affine"
+) -> dict[str, Any]:
+    """A series-parallel graph of `size` two-way roads."""
+    return _competing_links(topologies.series_parallel(size, random), trips, latency, random)
+
+
+def _competing_links(topology: Topology, trips: int | None, latency: LatencyKind, random: Generator) -> dict[str, Any]:
+    """Half the links are slow but cheap, and half are fast but dear.
+
+    The relaxation then sends trips the slow way, past fast links that it builds for others, and so fails to be
+    an equilibrium. With prices drawn uniformly it is often optimal, and the instance tells nothing.
+    """
+    links = []
+    for tail, head in topology.both_ways:
+        free, price = ((1.5, 2), (0.005, 0.05)) if random.random() < 0.5 else ((0, 0.2), (0.8, 2.5))
+        shape = draw_latency(latency, uniform(random, *free), uniform(random, 0.8, 1.2), random)
+        links.append({"from": tail, "to": head, "latency": shape, "price": uniform(random, *price)})
+    nodes = len(topology.coordinates)
+    count = trips or min(2 * nodes, nodes * (nodes - 1))
+    return {
+        "links": links,
+        "trips": draw_trips(topology, count, (0.5, 2), random),
+        "coordinates": topology.coordinates,
+    }
+
+
+def three_sat(_: Generator, *, cnf: Path, epsilon: Annotated[float, Field(gt=0, lt=1 / 8)] = 0.1) -> dict[str, Any]:
+    """The gadget of Theorem 2, from a DIMACS file. It costs (4 + ε)κ + 2κν exactly when that is satisfiable."""
+    variables, clauses = read_cnf(cnf)
+    links: list[dict[str, Any]] = []
+
+    def add(tail: str, head: str, free: float, scale: float, **rest: float) -> None:
+        latency = {"type": "power", "free": free, "scale": scale, "power": 1}
+        links.append({"from": tail, "to": head, "latency": latency, **rest})
+
+    def join(source: str, literal_links: list[str], sink: str) -> None:
+        """Chain the literals' links with free ones that are always open."""
+        stops = [source, *(f"{name} {end}" for name in literal_links for end in ("in", "out")), sink]
+        for tail, head in zip(stops[::2], stops[1::2], strict=True):
+            add(tail, head, 0, 0, capacity=1)
+
+    def name(literal: int, clause: int) -> str:
+        return f"{'not ' * (literal < 0)}x{abs(literal)} c{clause}"
+
+    trips = []
+    for variable in range(1, variables + 1):
+        trips.append(ends := (f"x{variable} source", f"x{variable} sink"))
+        for literal in (variable, -variable):
+            chain = [name(literal, clause) for clause in range(1, len(clauses) + 1)]
+            for link in chain:
+                add(f"{link} in", f"{link} out", 0, 1, price=1)
+            join(ends[0], chain, ends[1])
+    for index, clause in enumerate(clauses, start=1):
+        if len(set(clause)) != 3 or len({abs(literal) for literal in clause}) != 3:
+            raise InputError(f"{cnf}: clause {index}: the gadget needs three different variables in each clause")
+        trips.append(ends := (f"c{index} source", f"c{index} sink"))
+        add(*ends, 4, 1, price=(epsilon / 2) ** 2)
+        # In the order of the variables, so that no trip can stray into another chain and come back.
+        join(ends[0], [name(literal, index) for literal in sorted(set(clause), key=abs)], ends[1])
+    return {"links": links, "trips": [{"from": source, "to": sink, "demand": 1} for source, sink in trips]}
+
+
+FAMILIES: dict[str, Callable[..., dict[str, Any]]] = {
+    "grid": grid,
+    "planar": planar,
+    "series-parallel": series_parallel,
+    "3-sat": three_sat,
+}

@@ -1,0 +1,73 @@
+"""Random latencies and trips, for all the families with travellers."""
+
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.random import Generator
+
+from experiments.instances.topologies import Topology
+from mpec.errors import InputError
+
+LatencyKind: TypeAlias = Literal[
+    "constant",
+    "fourth-root",
+    "cube-root",
+    "square-root",
+    "affine",
+    "quadratic",
+    "cubic",
+    "quartic",
+    "polynomial",
+    "queue",
+    "piecewise",
+    "mixed",
+]
+
+POWERS = {
+    "constant": 0,
+    "fourth-root": 1 / 4,
+    "cube-root": 1 / 3,
+    "square-root": 1 / 2,
+    "affine": 1,
+    "quadratic": 2,
+    "cubic": 3,
+    "quartic": 4,
+}
+
+
+def uniform(random: Generator, low: float, high: float) -> float:
+    """Rounded, so that files stay readable."""
+    return round(float(random.uniform(low, high)), 3)
+
+
+def draw_latency(kind: LatencyKind, free: float, scale: float, random: Generator) -> dict[str, Any]:
+    """A latency that starts at `free` and has risen by about `scale` at utilisation 1, or ½ for a queue."""
+    if kind == "mixed":
+        kinds: list[LatencyKind] = ["square-root", "affine", "quartic", "polynomial", "queue", "piecewise"]
+        kind = kinds[random.integers(len(kinds))]
+    if kind == "queue":
+        return {"type": "queue", "free": free, "scale": scale}
+    if kind == "polynomial":
+        return {
+            "type": "polynomial",
+            "coefficients": [free, *(scale * random.dirichlet([1, 1, 1])).round(4).tolist()],
+        }
+    if kind == "piecewise":
+        widths = np.array([0, uniform(random, 0.2, 0.6), uniform(random, 0.4, 1.0), 1])
+        slopes = scale * np.array([0, uniform(random, 0.1, 0.6), uniform(random, 1, 2), uniform(random, 3, 8)])
+        points = np.column_stack([widths.cumsum(), free + (widths * slopes).cumsum()])
+        return {"type": "piecewise", "points": points.round(4).tolist()}
+    return {"type": "power", "free": free, "scale": scale, "power": POWERS[kind]}
+
+
+def draw_trips(topology: Topology, count: int, demands: tuple[float, float], random: Generator) -> list[dict[str, Any]]:
+    """Trips between distinct pairs of nodes."""
+    nodes = list(topology.coordinates)
+    pairs = len(nodes) * (len(nodes) - 1)
+    if count > pairs:
+        raise InputError(f"{count} trips are too many: {len(nodes)} nodes make only {pairs} pairs")
+    trips = []
+    for pair in np.sort(random.choice(pairs, count, replace=False)).tolist():
+        source, sink = divmod(pair, len(nodes) - 1)
+        trips.append({"from": nodes[source], "to": nodes[sink + (sink >= source)], "demand": uniform(random, *demands)})
+    return trips

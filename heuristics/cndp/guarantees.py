@@ -1,0 +1,40 @@
+"""The proven ratios of Gairing, Harks and Klimm. All hold against the relaxation, and so against the optimum."""
+
+from math import sqrt
+
+from mpec.bounds.relaxation import Relaxation
+from mpec.method import Proposal
+from mpec.network.latency_class import LatencyClass
+from mpec.types import Floats
+
+
+def either_alone(latencies: LatencyClass) -> float:
+    """Theorems 5 and 6: 1 + μ."""
+    return 1 + latencies.anarchy
+
+
+def better_of_both(latencies: LatencyClass) -> float:
+    """Theorem 8: (γ + μ + 1)² / ((γ + μ + 1)² − 4μγ)."""
+    square = (latencies.shrinkage + latencies.anarchy + 1) ** 2
+    return square / (square - 4 * latencies.anarchy * latencies.shrinkage)
+
+
+def shrinking_at(latencies: LatencyClass, routing_share: float) -> float:
+    """Bring-to-equilibrium at a given p: 1 + γ(1 − p)."""
+    return 1 + latencies.shrinkage * (1 - routing_share)
+
+
+def scaling_at(latencies: LatencyClass, routing_share: float) -> float:
+    """Scale-uniformly at a given p: (√p + √(μ(1 − p)))²."""
+    return (sqrt(routing_share) + sqrt(latencies.anarchy * (1 - routing_share))) ** 2
+
+
+def break_even_share(latencies: LatencyClass) -> float:
+    """p*, below which scaling has the better bound."""
+    square = (latencies.shrinkage - latencies.anarchy + 1) ** 2
+    return square / (square + 4 * latencies.anarchy)
+
+
+def propose(design: Floats, relaxed: Relaxation, in_general: float, at_its_share: float) -> Proposal:
+    details = {"latency_class": relaxed.latency_class.name, "routing_share": relaxed.routing_share}
+    return Proposal(design, relaxed.cost, in_general, min(in_general, at_its_share), details)

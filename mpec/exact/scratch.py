@@ -1,0 +1,115 @@
+"""Prove CNDP from scratch with the convex model, refined until the gap closes."""
+
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mpec.bounds.relaxation import Relaxation, relax
+from mpec.bounds.repairs import scaled_uniformly, shrunk_to_equilibrium
+from mpec.bounds.retiming import retime
+from mpec.exact.solvers import choose_solver, minimise
+from mpec.formulations.cndp.convex import chosen_routes, chosen_times, convex_formulation
+from mpec.formulations.formulation import Formulation
+from mpec.problems.cndp import Cndp
+from mpec.run import Run
+from mpec.types import Floats
+
+# The incumbent is nearly always optimal already, so the solver's time is better spent on the bound.
+_PROOF_ONLY = {
+    "highs": {
+        "mip_heuristic_effort": 0.0,
+        "mip_heuristic_run_rins": False,
+        "mip_heuristic_run_rens": False,
+        "mip_heuristic_run_root_reduced_cost": False,
+        "mip_heuristic_run_feasibility_jump": False,
+        "mip_allow_restart": False,
+    }
+}
+
+
+def begin(instance: Cndp, run: Run) -> tuple[Relaxation, Run]:
+    """Get a first design and a first bound. Returns the relaxation and the run, both in units near 1."""
+    relaxed = relax(instance)
+    run.prove(relaxed.cost)
+    for design in (shrunk_to_equilibrium(relaxed), relaxed.capacity, scaled_uniformly(relaxed)):
+        run.offer(design)
+        if run.is_over:
+            return relaxed, run
+    instance, run = run.rescaled(instance, relaxed.cost)
+    return relax(instance), run
+
+
+def refine(relaxed: Relaxation, run: Run) -> None:
+    """Solve the convex model under a growing cost limit, adding what its solutions show it to lack.
+
+    A low limit gives a small model. That yields a bound early, and finds the labels and tangents that matter.
+    """
+    lessons = _Lessons(relaxed, run)
+    lessons.study(relaxed.routes)
+    slack, tolerance = (run.cutoff - relaxed.cost) / 9, run.settings.tolerance
+    while not run.is_over:
+        limit = min(run.cutoff, relaxed.cost + slack)
+        formulation = convex_formulation(relaxed, limit, tangent_delays=lessons.delays, labelled_trips=lessons.trips)
+        known = lessons.count
+        outcome = minimise(
+            formulation.model,
+            choose_solver(run),
+            run,
+            on_solution=partial(lessons.learn, formulation),
+            on_bound=run.prove,
+            cutoff=limit,
+            gap=tolerance / 2,
+            options=_PROOF_ONLY,
+        )
+        run.prove(outcome.bound)
+        if lessons.count == known:
+            if limit >= run.cutoff:
+                return
+            slack *= 3
+
+
+class _Lessons:
+    """The trips that need labels, and the delays that need tangents."""
+
+    def __init__(self, relaxed: Relaxation, run: Run) -> None:
+        self.trips: set[int] = set()
+        self.delays: dict[int, list[float]] = defaultdict(list)
+        self._relaxed, self._run = relaxed, run
+        self._studied: set[tuple[tuple[int, ...], ...]] = set()
+
+    @property
+    def count(self) -> int:
+        return len(self.trips) + sum(map(len, self.delays.values()))
+
+    def learn(self, formulation: Formulation) -> bool:
+        """Take in the model's solution. True if there is no point in going on with this model."""
+        model, run, known = formulation.model, self._run, self.count
+        routes, times = chosen_routes(model, self._relaxed), chosen_times(model, self._relaxed)
+        run.offer(formulation.design())
+        self.study(routes)
+        if pyo.value(model.cost) >= min(formulation.cost_limit, run.cutoff):
+            return run.is_over
+        self._label_undercut_trips(routes, times)
+        self._add_tangents(routes, times)
+        return run.is_over or self.count > known
+
+    def study(self, routes: list[list[int]]) -> None:
+        """Find the best latencies for these routes, and make the model exact there."""
+        if (key := tuple(map(tuple, routes))) not in self._studied:
+            self._studied.add(key)
+            self._add_tangents(routes, retime(self._relaxed, routes, self._run))
+            self._label_undercut_trips(routes, self._relaxed.times)
+
+    def _label_undercut_trips(self, routes: list[list[int]], times: Floats) -> None:
+        instance = self._relaxed.instance
+        is_open = (instance.graph.load(routes) > 0) | instance.always_open
+        shortest = instance.graph.trip_distances(np.where(is_open, times, np.inf))
+        self.trips.update(trip for trip, route in enumerate(routes) if times[route].sum() > shortest[trip] + 1e-7)
+
+    def _add_tangents(self, routes: list[list[int]], times: Floats) -> None:
+        for link in sorted({link for route in routes for link in route}):
+            delay = float(times[link] - self._relaxed.times[link])
+            if all(abs(delay - known) > 1e-7 for known in [0.0, *self.delays[link]]):
+                self.delays[link].append(delay)

@@ -1,0 +1,94 @@
+"""The one door to the solvers. The defences against their wrong answers and hangs are all behind it."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from mpec.errors import NotApplicableError
+from mpec.exact.solvers.process import worker_for
+from mpec.exact.solvers.translation import translate
+from mpec.run import Run
+
+FEASIBILITY = 1e-7
+# How long a solver may overrun its time limit before it is killed.
+_GRACE_SECONDS = 0.5
+
+_log = logging.getLogger(__name__)
+
+
+class Outcome(NamedTuple):
+    bound: float
+    """A lower bound on the model's optimum, and never above the cutoff."""
+    is_finished: bool
+
+
+def choose_solver(run: Run, *, is_linear: bool = True) -> str:
+    """The user's solver, or else the one that suits the model."""
+    wanted = run.settings.solver or ("highs" if is_linear else "scip")
+    if wanted == "highs" and not is_linear:
+        raise NotApplicableError("HiGHS cannot solve its model, which is not linear; use the solver scip")
+    return wanted
+
+
+def minimise(
+    model: pyo.Block,
+    solver: str,
+    run: Run,
+    *,
+    on_solution: Callable[[], bool | None],
+    on_bound: Callable[[float], None] = lambda _: None,
+    cutoff: float = math.inf,
+    gap: float = 0.0,
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+) -> Outcome:
+    """Look for solutions below `cutoff` until the relative gap is closed or the run's time is up.
+
+    Each improving solution is loaded into the model, with integers rounded, before `on_solution` is called.
+    If that returns True, the search stops. The solver waits meanwhile, so runs repeat exactly.
+    `options` holds each solver's own, under its name.
+    """
+    translation = translate(model, solver)
+    if translation is None:
+        return Outcome(cutoff, True)
+    bound = -math.inf
+    if not run.remaining:
+        return Outcome(bound, False)
+    with worker_for(solver) as worker:
+        job = {
+            "model": translation.payload,
+            "seconds": min(run.remaining, 1e9),
+            "threads": run.settings.threads,
+            "seed": run.settings.seed % 2**31,
+            "gap": gap,
+            "cutoff": cutoff,
+            "feasibility": FEASIBILITY,
+            "options": (options or {}).get(solver, {}),
+        }
+        worker.send(job)
+        last_chance = math.inf
+        while time.monotonic() < last_chance:
+            if not run.remaining:
+                last_chance = min(last_chance, time.monotonic() + _GRACE_SECONDS)
+            match worker.receive(0.05):
+                case ("bound", value):
+                    # With a cutoff, a solver's bound speaks only of the solutions below it.
+                    on_bound(bound := max(bound, min(value, cutoff)))
+                case ("solution", values):
+                    _load(translation.variables, values)
+                    worker.send(not on_solution())
+                case ("done", value, is_finished):
+                    worker.is_busy = False
+                    return Outcome(max(bound, min(value, cutoff)), is_finished)
+                case ("error", cause):
+                    _log.warning("The solver %s gave up: %s", solver, cause)
+                    break
+    return Outcome(bound, False)
+
+
+def _load(variables: Sequence[Any], values: Sequence[float]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.set_value(round(value) if variable.is_integer() else float(value), skip_validation=True)

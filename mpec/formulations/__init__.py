@@ -1,0 +1,1 @@
+"""Pyomo models: an instance goes in and a model comes out. Nothing here calls a solver."""
