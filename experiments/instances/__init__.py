@@ -1,15 +1,17 @@
 """Seeded families of instances, and the gadgets of the papers' hardness proofs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from experiments.data.datasets import look_up
 from experiments.instances import cndp
 from mpec.errors import InputError
-from mpec.formats.instances import from_dict
+from mpec.formats.instances import from_dict, read
 from mpec.options import check_options
+from mpec.problems import problem_named
 from mpec.problems.instance import Instance
 from mpec.spelling import nearest
 
@@ -24,9 +26,20 @@ def generate(family: str, *, problem: str | None = None, seed: int = 0, **option
 
     `problem` defaults to the first that has a family of this name.
     """
+    return from_family(family, problem, seed, options)
+
+
+def load(given: str) -> Instance:
+    """The instance that a user names on the command line."""
+    if not Path(given).exists() and (dataset := look_up(given)):
+        raise InputError(f"{given}: this is a network, not an instance; make one with `mpec import {dataset.name}`")
+    return read(given)
+
+
+def from_family(family: str, problem: str | None, seed: int, options: Mapping[str, Any]) -> Instance:
     problem = problem or next((name for name, known in FAMILIES.items() if family in known), None)
-    if problem is not None and problem not in FAMILIES:
-        raise InputError(f"unknown problem {problem!r}; {nearest(problem, FAMILIES)}")
+    if problem is not None:
+        problem_named(problem)
     if problem is None or family not in FAMILIES[problem]:
         known = FAMILIES[problem] if problem else [name for names in FAMILIES.values() for name in names]
         raise InputError(f"unknown family {family!r}; {nearest(family, known)}")

@@ -4,14 +4,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
 from experiments.instances import topologies
 from experiments.instances.draws import LatencyKind, draw_latency, draw_trips, uniform
 from experiments.instances.topologies import Topology
+from mpec.bounds.relaxation import relax
 from mpec.errors import InputError
 from mpec.formats.dimacs import read_cnf
+from mpec.problems.cndp import Cndp
 
 Size = Annotated[int, Field(ge=2, le=100_000)]
 Side = Annotated[int, Field(ge=2, le=500)]
@@ -19,31 +22,56 @@ Count = Annotated[int, Field(ge=1, le=1_000_000)]
 
 
 def grid(
-    random: Generator, *, size: Side = 3, trips: Count | None = None, latency: LatencyKind = "affine"
+    random: Generator, *, size: Side = 3, trips: Count | None = None, latency: LatencyKind = "affine", draws: Count = 30
 ) -> dict[str, Any]:
     """A square grid with `size` nodes on a side."""
-    return _competing_links(topologies.grid(size, random), trips, latency, random)
+    return _telling(topologies.grid(size, random), trips, latency, draws, random)
 
 
 def planar(
-    random: Generator, *, size: Size = 8, trips: Count | None = None, latency: LatencyKind = "affine"
+    random: Generator, *, size: Size = 8, trips: Count | None = None, latency: LatencyKind = "affine", draws: Count = 30
 ) -> dict[str, Any]:
     """A triangulation of `size` random points."""
-    return _competing_links(topologies.planar(size, random), trips, latency, random)
+    return _telling(topologies.planar(size, random), trips, latency, draws, random)
 
 
 def series_parallel(
-    random: Generator, *, size: Size = 12, trips: Count | None = None, latency: LatencyKind = "affine"
+    random: Generator,
+    *,
+    size: Size = 12,
+    trips: Count | None = None,
+    latency: LatencyKind = "affine",
+    draws: Count = 30,
 ) -> dict[str, Any]:
     """A series-parallel graph of `size` two-way roads."""
-    return _competing_links(topologies.series_parallel(size, random), trips, latency, random)
+    return _telling(topologies.series_parallel(size, random), trips, latency, draws, random)
+
+
+def _telling(
+    topology: Topology, trips: int | None, latency: LatencyKind, draws: int, random: Generator
+) -> dict[str, Any]:
+    """The first of a few draws whose relaxation is clearly no equilibrium, or else the nearest to that.
+
+    An instance that the relaxation solves tells nothing about the algorithms.
+    """
+    best: tuple[float, dict[str, Any]] = (-1.0, {})
+    for _ in range(draws):
+        data = _competing_links(topology, trips, latency, random)
+        relaxed = relax(Cndp.model_validate(data))
+        graph = relaxed.instance.graph
+        shortest = graph.demand @ graph.trip_distances(np.where(relaxed.flows > 0, relaxed.times, np.inf))
+        # The share of the cost that travellers would save by leaving the relaxed routes.
+        temptation = round(float(relaxed.routing_cost - shortest) / relaxed.cost, 6)
+        if temptation >= min(0.005, relaxed.latency_class.anarchy / 50):
+            return data
+        best = max(best, (temptation, data), key=lambda draw: draw[0])
+    return best[1]
 
 
 def _competing_links(topology: Topology, trips: int | None, latency: LatencyKind, random: Generator) -> dict[str, Any]:
     """Half the links are slow but cheap, and half are fast but dear.
 
-    The relaxation then sends trips the slow way, past fast links that it builds for others, and so fails to be
-    an equilibrium. With prices drawn uniformly it is often optimal, and the instance tells nothing.
+    The relaxation then sends trips the slow way, past fast links that it builds for others.
     """
     links = []
     for tail, head in topology.both_ways:

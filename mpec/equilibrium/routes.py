@@ -101,7 +101,7 @@ def extend_routes(
                     continue
                 excess += flow * max(total - least, 0.0)
                 best = min(best, total)
-                new.flow[count], size = flow, np.int64(end)
+                new.flow[count], size = flow, int(np.int64(end))
                 count += 1
                 new.start[count] = size
 

@@ -7,9 +7,8 @@ from typing import Any
 from mpec.errors import InputError
 from mpec.formats.records import format_json, read_json, validate
 from mpec.formats.text import write_text
-from mpec.problems import PROBLEMS
+from mpec.problems import PROBLEMS, problem_named
 from mpec.problems.instance import Instance
-from mpec.spelling import nearest
 
 
 def read(path: str | Path) -> Instance:
@@ -21,10 +20,7 @@ def from_dict(data: Mapping[str, Any], *, source: str | Path = "instance") -> In
     """Check an instance that is laid out as in a file. Messages start with `source`."""
     if "problem" not in data:
         raise InputError(f"{source}: the key 'problem' is missing; choose from {', '.join(PROBLEMS)}")
-    problem = data["problem"]
-    if not isinstance(problem, str) or problem not in PROBLEMS:
-        raise InputError(f"{source}: problem: unknown problem {problem!r:.40}; {nearest(problem, PROBLEMS)}")
-    return validate(PROBLEMS[problem], data, source)
+    return validate(problem_named(data["problem"], f"{source}: problem: "), data, source)
 
 
 def format_instance(instance: Instance) -> str:

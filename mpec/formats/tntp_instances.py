@@ -21,7 +21,7 @@ def import_tntp(
     if price is None or not 0 <= price < float("inf"):
         raise InputError("a cndp instance needs a price for capacity that is finite and not negative (--price)")
     network = read_network(net, trips)
-    data = {
+    data: dict[str, Any] = {
         "problem": "cndp",
         "name": Path(net).stem.removesuffix("_net"),
         "links": [_from_scratch(road, price) for road in network.roads],

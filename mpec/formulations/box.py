@@ -28,7 +28,7 @@ def first_box(instance: CapacityInstance, cost_limit: float) -> Box:
     graph, capacities = instance.graph, instance.capacities
     fastest = np.where(instance.can_open, instance.free_times, np.inf)
     quickest = graph.trip_distances(fastest)
-    slack = max(cost_limit * (1 + 1e-9) - graph.demand @ quickest, 0.0)
+    slack = max(cost_limit * (1 + 1e-9) - float(graph.demand @ quickest), 0.0)
 
     with np.errstate(divide="ignore", invalid="ignore"):
         affordable = np.where(instance.prices > 0, (slack / instance.prices) ** (1 / instance.price_power), np.inf)

@@ -86,8 +86,8 @@ def _entries(relaxed: Relaxation, corridors: Corridors) -> Iterator[tuple[int, i
     for trip, corridor in enumerate(corridors.trips):
         links = relaxed.instance.graph.link[corridor.arcs]
         columns = (corridor.arcs, links, corridor.forced, corridor.least_delay, corridor.most_delay)
-        for entry in zip(*(column.tolist() for column in columns), strict=True):
-            yield trip, *entry
+        for arc, link, is_forced, low, high in zip(*(column.tolist() for column in columns), strict=True):
+            yield trip, arc, link, is_forced, low, high
 
 
 def _variable_routes(model: pyo.ConcreteModel, relaxed: Relaxation, corridors: Corridors) -> None:

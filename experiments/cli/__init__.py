@@ -1,0 +1,74 @@
+"""The `mpec` command. Each command imports what it needs as it runs, so that `--help` is quick."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from experiments.cli import data, experiments, making, solving, traffic
+from mpec.errors import MpecError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    experiments.demo,
+    solving.solve,
+    solving.compare,
+    solving.verify,
+    solving.methods,
+    making.generate,
+    making.import_,
+    traffic.assign,
+    traffic.benchmark,
+):
+    app.command(command.__name__.rstrip("_"))(command)
+app.add_typer(data.app, name="data")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"mpec-bench {version('mpec-bench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Proven optima and approximation ratios for bilevel network design. Start with `mpec demo`.
+
+    Exit status: 0 for a result, 1 when a check fails, 2 for bad input or a method that does not apply.
+    """
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time: a progress display puts its own stream there.
+        print(record.getMessage(), file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # Our matrices are small, and --threads promises one thread by default.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    for package in ("mpec", "heuristics", "experiments"):
+        logging.getLogger(package).handlers = [_ToStandardError()]
+    try:
+        app(arguments, prog_name="mpec")
+    except MpecError as error:
+        print(f"mpec: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,90 @@
+"""Tables and progress in the terminal."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, DownloadColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+from rich.table import Column, Table
+from rich.text import Text
+
+from experiments.report.numbers import number
+from mpec.result import relative_gap
+from mpec.run import Progress
+
+# Into a file or a pipe, progress is a line at most this often.
+_LOG_SECONDS = 5.0
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, title: str = "") -> None:
+    """Cells are plain text, so that a user's names are never read as markup. An empty header hides that row."""
+    columns = (Column(name, overflow="fold") for name in header)
+    table = Table(
+        *columns, box=box.SIMPLE_HEAD, show_header=any(header), show_edge=False, pad_edge=False, collapse_padding=True
+    )
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    if title:
+        print(title)
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Yields a function that shows what is going on, on standard error."""
+    if sys.stderr.isatty():
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        with Bar(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+            task = bar.add_task("", total=None)
+            yield lambda text: bar.update(task, description=text)
+        return
+
+    last = time.monotonic()
+
+    def log(text: str) -> None:
+        nonlocal last
+        if time.monotonic() > last + _LOG_SECONDS:
+            last = time.monotonic()
+            print(text, file=sys.stderr)
+
+    yield log
+
+
+def describe(method: str, progress: Progress) -> str:
+    seconds, objective, bound = progress
+    gap = number(relative_gap(objective, bound), 2)
+    return f"{method}: best {number(objective)}, bound {number(bound)}, gap {gap} after {seconds:.0f} s"
+
+
+def report_violations(violations: Iterable[str]) -> None:
+    for violation in violations:
+        print(f"mpec: check failed: {violation}", file=sys.stderr)
+
+
+class DownloadBar:
+    """A progress bar with the few methods that Pooch calls."""
+
+    def __init__(self, name: str) -> None:
+        self.total = 0
+        columns = TextColumn(name, markup=False), BarColumn(), DownloadColumn()
+        self._bar = Bar(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+        self._task = self._bar.add_task(name)
+
+    def __enter__(self) -> "DownloadBar":
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.stop()
+
+    def update(self, size: int) -> None:
+        self._bar.update(self._task, total=self.total or None, advance=size)
+
+    def reset(self) -> None:
+        self._bar.reset(self._task)
+
+    close = reset

@@ -1,0 +1,36 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mpec.errors import InputError
+
+File = Annotated[str, Argument(metavar="FILE", help="An instance file.", show_default=False)]
+Net = Annotated[str, Argument(metavar="NET", help="A TNTP net file, its folder, or a name from `mpec data list`.")]
+Trips = Annotated[str | None, Argument(metavar="[TRIPS]", help="A TNTP trips file. By default, the one beside NET.")]
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
+TimeLimit = Annotated[float, Option(metavar="S", help="Seconds, for each method.")]
+Gap = Annotated[float, Option(metavar="G", help="The relative gap at which to stop.")]
+Epsilon = Annotated[float, Option(metavar="E", help="The ε of an approximation scheme.")]
+Seed = Annotated[int, Option(metavar="N", help="The seed of all random choices.")]
+Threads = Annotated[int, Option(metavar="N", help="Threads for the solver.")]
+Solver = Annotated[str | None, Option(metavar="NAME", help="highs or scip. By default, the one that suits the model.")]
+Options = Annotated[list[str] | None, Option("--option", metavar="KEY=VALUE", help="A further option. Repeatable.")]
+ThroughZones = Annotated[bool, Option("--through-zones", help="Let routes pass through zones.")]
+Out = Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="Write here, not to standard output.")]
+Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
+
+
+def parse_options(pairs: list[str] | None) -> dict[str, str]:
+    options: dict[str, str] = {}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not key or not equals:
+            raise InputError(f"--option {pair}: expected KEY=VALUE")
+        if key in options:
+            raise InputError(f"--option {key} is given twice")
+        options[key] = value
+    return options

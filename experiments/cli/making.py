@@ -1,0 +1,81 @@
+"""The commands that make instances."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from experiments.cli import flags
+
+if TYPE_CHECKING:
+    from mpec.problems.instance import Instance
+
+
+def generate(
+    family: Annotated[str | None, Argument(metavar="[FAMILY]", help="With none, list the families.")] = None,
+    source: Annotated[Path | None, Argument(metavar="[CNF]", help="The DIMACS file, for 3-sat.")] = None,
+    problem: Annotated[str | None, Option(metavar="NAME", help="By default, the first with this family.")] = None,
+    size: Annotated[int | None, Option(metavar="N", help="As the family defines it.")] = None,
+    trips: Annotated[int | None, Option(metavar="N", help="The number of trips.")] = None,
+    latency: Annotated[str | None, Option(metavar="KIND", help="Such as affine, quartic, queue or mixed.")] = None,
+    seed: flags.Seed = 0,
+    option: flags.Options = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+) -> None:
+    """Make a seeded instance, or a gadget from a hardness proof."""
+    from experiments import instances
+
+    if family is None:
+        _list_families()
+        return
+    named = {"cnf": source, "size": size, "trips": trips, "latency": latency}
+    options = flags.parse_options(option) | {name: value for name, value in named.items() if value is not None}
+    _deliver(instances.from_family(family, problem, seed, options), out, force)
+
+
+def import_(
+    net: flags.Net,
+    trips: flags.Trips = None,
+    problem: Annotated[str, Option(metavar="NAME", help="The problem to pose.")] = "cndp",
+    price: Annotated[float | None, Option(metavar="X", help="The price of a unit of capacity.")] = None,
+    through_zones: flags.ThroughZones = False,
+    out: flags.Out = None,
+    force: flags.Force = False,
+) -> None:
+    """Turn TNTP files into an instance."""
+    from experiments.data.locating import locate_tntp
+    from mpec.formats.tntp_instances import import_tntp
+    from mpec.problems import problem_named
+
+    problem_named(problem)
+    _deliver(import_tntp(*locate_tntp(net, trips), price=price, through_zones=through_zones), out, force)
+
+
+def _list_families() -> None:
+    import inspect
+
+    from experiments.cli.display import print_table
+    from experiments.instances import FAMILIES
+    from mpec.options import options_of
+
+    rows = []
+    for problem, families in FAMILIES.items():
+        for name, function in families.items():
+            options = options_of(function).items()
+            listed = (key if o.default in (o.empty, None) else f"{key}={o.default}" for key, o in options)
+            rows.append((problem, name, (inspect.getdoc(function) or "").partition("\n")[0], ", ".join(listed)))
+    print_table(("problem", "family", "what it is", "options"), rows)
+
+
+def _deliver(instance: "Instance", out: Path | None, force: bool) -> None:
+    import sys
+
+    from mpec.formats.instances import format_instance
+    from mpec.formats.text import write_text
+
+    if out is None:
+        print(format_instance(instance), end="")
+    else:
+        write_text(out, format_instance(instance), overwrite=force)
+        print(f"Wrote {out}: {instance.problem}, {len(instance.links)} links.", file=sys.stderr)

@@ -1,0 +1,141 @@
+"""The commands that run methods on one instance."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+import mpec
+from experiments.cli import flags
+
+if TYPE_CHECKING:
+    from mpec.result import Result
+
+
+def solve(
+    file: flags.File,
+    method: Annotated[str, Option(metavar="NAME", help="See `mpec methods`.")] = "exact",
+    solver: flags.Solver = None,
+    time_limit: flags.TimeLimit = 60.0,
+    gap: flags.Gap = 1e-4,
+    epsilon: flags.Epsilon = 0.05,
+    seed: flags.Seed = 0,
+    threads: flags.Threads = 1,
+    option: flags.Options = None,
+    start: Annotated[Path | None, Option(metavar="RESULT", help="A design for an exact method to beat.")] = None,
+    json: flags.Json = False,
+) -> None:
+    """Run one method on one instance. Ctrl-C stops with the best result so far."""
+    from experiments.cli.display import describe, status_line
+    from experiments.instances import load
+    from mpec.verification import read_claim
+
+    instance = load(file)
+    with status_line() as show:
+        result = mpec.solve(
+            instance,
+            method,
+            options=flags.parse_options(option),
+            start=read_claim(start, instance).design if start else None,
+            on_progress=lambda progress: show(describe(method, progress)),
+            solver=solver,
+            time_limit=time_limit,
+            gap=gap,
+            epsilon=epsilon,
+            seed=seed,
+            threads=threads,
+        )
+    _finish(result, instance, json)
+
+
+def compare(
+    file: flags.File,
+    solver: flags.Solver = None,
+    time_limit: flags.TimeLimit = 60.0,
+    gap: flags.Gap = 1e-4,
+    epsilon: flags.Epsilon = 0.05,
+    seed: flags.Seed = 0,
+    threads: flags.Threads = 1,
+    json: flags.Json = False,
+) -> None:
+    """Run `exact` and every heuristic, and show their ratios."""
+    from experiments.cli.display import describe, report_violations, status_line
+    from experiments.cli.results import print_comparison
+    from experiments.instances import load
+
+    instance = load(file)
+    with status_line() as show:
+        comparison = mpec.compare(
+            instance,
+            on_progress=lambda method, progress: show(describe(method, progress)),
+            solver=solver,
+            time_limit=time_limit,
+            gap=gap,
+            epsilon=epsilon,
+            seed=seed,
+            threads=threads,
+        )
+    if json:
+        print(comparison.to_json(), end="")
+    else:
+        print_comparison(comparison)
+    report_violations(comparison.violations)
+    raise Exit(int(comparison.failed))
+
+
+def verify(
+    file: flags.File,
+    result: Annotated[Path, Argument(metavar="RESULT", help='A saved result, or {"design": […]}.')],
+    json: flags.Json = False,
+) -> None:
+    """Re-score a design, and check what is claimed for it. No solver runs."""
+    from experiments.instances import load
+
+    instance = load(file)
+    _finish(mpec.verify(instance, result), instance, json)
+
+
+def methods(
+    problem: Annotated[str | None, Option(metavar="NAME", help="Only those for this problem.")] = None,
+    json: flags.Json = False,
+) -> None:
+    """List the methods, with their options and sources."""
+    from experiments.cli.display import print_table
+    from mpec.formats.records import format_json
+    from mpec.options import options_of
+    from mpec.problems import problem_named
+
+    if problem is not None:
+        problem_named(problem)
+    entries = [
+        {
+            "problem": method.problem,
+            "name": method.name,
+            "summary": method.summary,
+            "options": ", ".join(f"{name}={option.default}" for name, option in options_of(method.load()).items()),
+            "citation": method.citation,
+        }
+        for method in sorted(mpec.methods(problem), key=lambda method: method.problem)
+    ]
+    if json:
+        print(format_json({"methods": entries}), end="")
+        return
+    rows = []
+    for entry in entries:
+        notes = entry["summary"], entry["options"] and f"Options: {entry['options']}", entry["citation"]
+        rows.append((entry["problem"], entry["name"], "\n".join(filter(None, notes))))
+    print_table(("problem", "method", "what it does"), rows)
+
+
+def _finish(result: "Result", instance: "mpec.Instance", json: bool) -> None:
+    from experiments.cli.display import report_violations
+    from experiments.cli.results import print_result
+
+    if json:
+        print(result.to_json(), end="")
+    else:
+        print_result(result, instance)
+    report_violations(
+        [f"the design is rejected: {result.reason}"] if result.status == "rejected" else result.violations
+    )
+    raise Exit(int(result.failed))

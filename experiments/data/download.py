@@ -1,0 +1,39 @@
+"""Fetch a public network, and check it against its pinned checksums."""
+
+from pathlib import Path
+from typing import Any
+
+import pooch
+
+from experiments.data.datasets import Dataset
+from mpec.errors import InputError
+
+
+def fetch(dataset: Dataset, progress_bar: Any = False) -> list[Path]:
+    """Download the files that are missing. A file that is already there is never replaced."""
+    pooch.get_logger().setLevel("WARNING")
+    for file, path in dataset.paths.items():
+        if path.exists():
+            if not dataset.is_intact(file):
+                raise InputError(f"{path}: it differs from the published file; move it away to fetch that")
+            continue
+        url = dataset.url(file)
+        if not url.startswith(("http://", "https://")):
+            raise InputError("MPEC_DATA_MIRROR must start with http:// or https://")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            downloader = pooch.HTTPDownloader(progressbar=progress_bar, chunk_size=1 << 16, timeout=20)
+            pooch.retrieve(url, f"sha256:{dataset.sha256[file]}", path.name, path.parent, downloader=downloader)
+        except OSError as error:
+            if error.filename or error.errno:
+                raise InputError(f"{path}: cannot write the file: {error.strerror}") from None
+            answer = getattr(error, "response", None)
+            cause = "there is no connection" if answer is None else f"the server answers {answer.status_code}"
+            names = ", ".join(target.name for target in dataset.paths.values())
+            raise InputError(
+                f"cannot download {url}: {cause}.\n"
+                f"Put {names} in {path.parent}, or point MPEC_DATA at a folder that holds {dataset.source}/{file}."
+            ) from None
+        except ValueError:
+            raise InputError(f"{url}: the download does not match its checksum, so it was not kept") from None
+    return list(dataset.paths.values())

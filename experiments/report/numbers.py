@@ -1,0 +1,43 @@
+"""Numbers as tables show them."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+ABSENT = "–"
+
+
+def is_absent(value: float | None) -> bool:
+    return value is None or math.isnan(value)
+
+
+def number(value: float | None, digits: int = 9) -> str:
+    return ABSENT if is_absent(value) else f"{value:.{digits}g}"
+
+
+def as_fraction(value: float) -> str | None:
+    """Such as 49/41, if the value is a fraction of small numbers to the last digits."""
+    fraction = Fraction(value).limit_denominator(4000)
+    return str(fraction) if abs(fraction - value) < 1e-13 else None
+
+
+def with_fraction(ratio: float | None) -> str:
+    if ratio is None or is_absent(ratio):
+        return ABSENT
+    fraction = as_fraction(ratio)
+    return f"{ratio:.4f}" if fraction is None else f"{fraction} = {ratio:.4f}" if "/" in fraction else fraction
+
+
+def interval(low: float | None, high: float | None) -> str:
+    """A ratio to the optimum. One number if the optimum is proven to 1e-4, else ends that are rounded outwards."""
+    if low is None or is_absent(low):
+        return ABSENT
+    if high is None or is_absent(high):
+        return f"≥ {_round(low, math.floor)}"
+    if low >= high * (1 - 1e-4):
+        return f"{low:.4f}"
+    return f"[{_round(low, math.floor)}, {_round(high, math.ceil)}]"
+
+
+def _round(ratio: float, direction: Callable[[float], int]) -> str:
+    return f"{direction(round(ratio * 1e4, 6)) / 1e4:.4f}"
