@@ -40,12 +40,12 @@ def solve(
     options = check_options(function, method.name, options or {})
     if start is not None and not method.is_exact:
         raise InputError(f"only exact methods take a starting design, and {method.name} is not one")
-    _load_evaluator()
 
     ledger = Ledger(instance, on_progress)
     arguments = (instance, Run(ledger, chosen)) if method.takes_run else (instance,)
     claims: dict[str, Any] = {}
     with stopping_politely(lambda: setattr(ledger, "is_interrupted", True)):
+        _start_up()
         if start is not None:
             _enter_start(ledger, start)
         try:
@@ -64,9 +64,14 @@ def solve(
     )
 
 
-def _load_evaluator() -> None:
-    """Importing Numba is start-up, which `seconds` leaves out."""
-    import mpec.equilibrium.traffic  # noqa: F401
+def _start_up() -> None:
+    """Load what the run needs while the clock stands still."""
+    with clock.paused():
+        import scipy.sparse.csgraph  # noqa: F401
+
+        from mpec.equilibrium.traffic import load_kernels
+
+        load_kernels()
 
 
 def _enter_start(ledger: Ledger, start: ArrayLike) -> None:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mpec import clock
 from mpec.equilibrium import costs
 from mpec.equilibrium.assignment import Assignment, Gradient
 from mpec.equilibrium.balance import equalise
@@ -15,7 +17,7 @@ from mpec.equilibrium.routes import OUT_OF_ROOM, STRANDED, Routes, Trips, extend
 from mpec.equilibrium.trees import Arcs, Workspace
 from mpec.errors import InputError, UnroutableError
 from mpec.network.graph import Graph
-from mpec.network.latency import Latency
+from mpec.network.latency import Latency, Power
 
 # Rounds without a smaller gap, after which rounding is taken to have the last word.
 _PATIENCE = 60
@@ -185,6 +187,14 @@ class Traffic:
             converged=reached <= gap,
             iterations=iterations,
         )
+
+
+@cache
+def load_kernels() -> None:
+    """Solve a toy problem, so that no timed solve pays for Numba's start."""
+    with clock.paused():
+        links = [Power(free=free, scale=1, power=1) for free in (0, 0.5)]
+        Traffic(Graph([(0, 1), (0, 1)], [(0, 1, 1.0)]), links, [1, 1]).solve()
 
 
 def _ratio(excess: float, shortest: float) -> float:

@@ -1,5 +1,6 @@
 """Instance files."""
 
+import difflib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ def read(path: str | Path) -> Instance:
 def from_dict(data: Mapping[str, Any], *, source: str | Path = "instance") -> Instance:
     """Check an instance that is laid out as in a file. Messages start with `source`."""
     if "problem" not in data:
+        for typo in difflib.get_close_matches("problem", map(str, data), n=1):
+            raise InputError(f"{source}: unknown key {typo!r}; did you mean 'problem'?")
         raise InputError(f"{source}: the key 'problem' is missing; choose from {', '.join(PROBLEMS)}")
     return validate(problem_named(data["problem"], f"{source}: problem: "), data, source)
 

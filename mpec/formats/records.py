@@ -41,7 +41,9 @@ def read_json(path: str | Path) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         if not text.strip():
             raise InputError(f"{path}: the file is empty") from None
-        is_cut = not text.rstrip().endswith("}") and text.lstrip().startswith("{") and error.msg != "Extra data"
+        is_cut = error.pos >= len(text.rstrip()) or (
+            text.lstrip()[0] == "{" and "}" not in text[error.pos :] and error.msg != "Extra data"
+        )
         cause = "the file ends too soon; is it cut off?" if is_cut else error.msg.removesuffix(" at").lower()
         raise InputError(f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
     except RecursionError:
@@ -69,7 +71,7 @@ def format_json(data: Mapping[str, Any]) -> str:
 
 def validate(kind: type[Model], data: Mapping[str, Any], source: str | Path) -> Model:
     try:
-        return kind.model_validate(data)
+        return kind.model_validate(data, by_name=False)
     except ValidationError as failure:
         # A newer format explains all other errors, and a misspelt key explains a missing one.
         errors = failure.errors()

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpec import clock
 from mpec.equilibrium.assignment import Assignment
-from mpec.equilibrium.traffic import Traffic
+from mpec.equilibrium.traffic import Traffic, load_kernels
 from mpec.errors import InputError
 from mpec.formats.tntp import RoadNetwork
 from mpec.types import Floats
@@ -38,6 +38,7 @@ def assign(
         raise InputError(f"the gap must be finite and not negative, not {gap:g}")
     latencies, is_passable = [road.latency for road in network.roads], np.isfinite(tolls)
     graph, capacities = network.graph(through_zones=through_zones), network.column("open_capacity") * is_passable
+    load_kernels()
     started = clock.now()
     traffic = Traffic(graph, latencies, capacities, system_optimum=system_optimum)
     assignment = traffic.solve(tolls=np.where(is_passable, tolls, 0.0), gap=gap, should_stop=should_stop)
