@@ -78,7 +78,7 @@ def brute_force(instance, repair=lambda design: design):
     for count in range(1, len(free) + 1):
         for chosen in map(list, itertools.combinations(free, count)):
             point = np.full(count, np.log(3 * instance.graph.demand.sum()))
-            for size in (1.5, 0.3, 0.05) if cost(point, chosen) < 1e30 else ():
+            for size in (1.5, 0.3, 0.05, 1, 0.1) if cost(point, chosen) < 1e30 else ():
                 simplex = point - size * np.vstack([np.zeros(count), np.eye(count)])
                 options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-8, "maxfev": 120 * count}
                 found = minimize(cost, point, args=(chosen,), method="Nelder-Mead", options=options)

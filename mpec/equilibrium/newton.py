@@ -99,6 +99,8 @@ def respond(routes: Routes, nudge: Floats, slope: Floats) -> Floats:
     curvature, shift = np.zeros((2, len(detours.route)))
     change = np.zeros(len(slope))
     used = used_detours(detours, routes.flow, slope, curvature)
+    # A route with a mere trace of flow may be dearer than the others, and yet not show in the gap.
+    used = used[routes.flow[detours.route[used]] > 1e-12 * routes.flow[detours.base[used]]]
     effort = Effort(damping=1e-11, goal=1e-16, steps=2000)
     minimise_quadratic(detours, used, nudge, slope, curvature, effort, shift, change)
     return change

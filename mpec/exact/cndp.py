@@ -15,16 +15,15 @@ def exact(instance: Cndp, run: Run) -> None:
 
 def milp(instance: Cndp, run: Run) -> None:
     """A linear relaxation for HiGHS, refined until the gap closes."""
-    relaxed, run = scratch.begin(instance, run)
-    if not run.is_over:
-        scratch.refine(relaxed, run)
+    if begun := scratch.begin(instance, run):
+        scratch.refine(*begun)
 
 
 def kkt(instance: Cndp, run: Run) -> None:
     """The complementarity model, solved globally by SCIP."""
     choose_solver(run, is_linear=False)
-    relaxed, run = scratch.begin(instance, run)
-    if not run.is_over:
+    if begun := scratch.begin(instance, run):
+        relaxed, run = begun
         formulation = kkt_formulation(relaxed.instance, run.objective, best_utilisations(relaxed))
         direct.search(formulation, run, run.cutoff, run.prove)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pyomo.environ as pyo
 
 from mpec.exact.solvers import Outcome, choose_solver, minimise
-from mpec.formulations.complementarity import replace_by_sos1
+from mpec.formulations.complementarity import replace_complementarity
 from mpec.formulations.formulation import Formulation
 from mpec.run import Run
 
@@ -13,7 +13,7 @@ from mpec.run import Run
 def search(formulation: Formulation, run: Run, cutoff: float, on_bound: Callable[[float], None]) -> Outcome:
     """Offer the run each design that the solver finds below the cutoff."""
     model = formulation.model
-    replace_by_sos1(model)
+    replace_complementarity(model)
 
     def offer() -> bool:
         run.offer(formulation.design())

@@ -29,14 +29,15 @@ _PROOF_ONLY = {
 }
 
 
-def begin(instance: Cndp, run: Run) -> tuple[Relaxation, Run]:
-    """Get a first design and a first bound. Returns the relaxation and the run, both in units near 1."""
+def begin(instance: Cndp, run: Run) -> tuple[Relaxation, Run] | None:
+    """Get a first design and a first bound. If work remains, return the relaxation and the run in units near 1."""
     relaxed = relax(instance)
     run.prove(relaxed.cost)
     for design in (shrunk_to_equilibrium(relaxed), relaxed.capacity, scaled_uniformly(relaxed)):
         run.offer(design)
-        if run.is_over:
-            return relaxed, run
+        # A relaxation of cost 0 is exact, though perhaps only ever smaller capacities approach it.
+        if run.is_over or not relaxed.cost:
+            return None
     instance, run = run.rescaled(instance, relaxed.cost)
     return relax(instance), run
 

@@ -39,6 +39,10 @@ def _refuse_what_is_dropped(model: pyo.Block) -> None:
         raise SolverError(
             f"the solver would ignore the {component.ctype.__name__} {component.name}; transform it first"
         )
+    # mpec.standard_form leaves plain constraints that merely carry a mark.
+    for constraint in model.component_objects(pyo.Constraint, active=True):
+        if hasattr(constraint, "_complementarity_type") or hasattr(constraint, "_complementarity"):
+            raise SolverError(f"the solver would ignore the complementarity in {constraint.name}; use SOS1")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1 or objectives[0].sense != pyo.minimize:
         raise SolverError("the model must have one active objective, to be minimised")

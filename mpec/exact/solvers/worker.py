@@ -109,6 +109,9 @@ def run_scip(job: dict[str, Any], line: Line) -> tuple[float, bool]:
             "limits/gap": job["gap"],
             "numerics/feastol": job["feasibility"],
             "randomization/randomseedshift": job["seed"],
+            # After presolve, the cuts from SOS1 constraints can cut off the optimum (seen in SCIP 10.0).
+            "constraints/SOS1/sepafreq": -1,
+            "separating/disjunctive/freq": -1,
             **job["options"],
         }
     )

@@ -10,6 +10,7 @@ import mpec
 from experiments.instances import generate
 from experiments.instances.draws import draw_latency
 from mpec.bounds.relaxation import relax
+from mpec.formulations.complementarity import replace_complementarity
 from tests.support import (
     KINDS,
     as_data,
@@ -75,8 +76,16 @@ def awkward(seed):
 def test_the_models_agree_on_awkward_instances(seed):
     instance = awkward(seed)
     milp, kkt = mpec.solve(instance, "milp"), mpec.solve(instance, "kkt", time_limit=2)
-    assert_proves(milp, kkt.lower_bound, kkt.objective)
+    assert_brackets(milp, kkt.lower_bound, kkt.objective)
+    assert milp.status == "optimal" or milp.objective < 1e-9
     assert not kkt.failed
+
+
+def test_scip_does_not_cut_off_the_optimum_with_its_sos1_cuts():
+    instance, units = awkward(6).rescaled(15)
+    formulation = mpec.formulate(instance, "kkt", cost_limit=15.2602 / units.cost)
+    replace_complementarity(formulation.model, sos1=True)
+    assert mpec.solve_formulation(formulation).details["model_bound"] * units.cost <= 14.926065
 
 
 @every_method

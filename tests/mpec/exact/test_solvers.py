@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity, complements
 
 from mpec.errors import SolverError
 from mpec.exact.solvers import minimise, process
-from mpec.formulations.complementarity import replace_by_sos1
+from mpec.formulations.complementarity import replace_complementarity
 from mpec.run import Ledger, Run
 from mpec.settings import Settings
 from tests.support import triangle
@@ -65,10 +65,25 @@ def test_constraints_that_would_be_dropped_are_refused(solver, transformation):
 
 def test_sos1_keeps_the_complementarity_and_needs_scip():
     model = pair()
-    replace_by_sos1(model)
+    replace_complementarity(model, sos1=True)
     assert call(model, "scip").bound == pytest.approx(-1)
     with pytest.raises(SolverError, match="no SOS"):
         call(model, "highs")
+
+
+@both
+def test_binaries_keep_the_complementarity_where_bounds_give_a_big_m(solver):
+    model = pair()
+    replace_complementarity(model)
+    assert call(model, solver).bound == pytest.approx(-1)
+
+
+def test_no_big_m_is_guessed():
+    model = pair()
+    model.x.setub(None)
+    model.cap = pyo.Constraint(expr=model.x <= 1e6)
+    replace_complementarity(model)
+    assert call(model, "scip").bound == pytest.approx(-1e6)
 
 
 def test_highs_is_not_given_a_quadratic_model():
