@@ -21,6 +21,11 @@ _SUITE: list[tuple[str, dict[str, Any]]] = [
     for family in ("grid", "planar", "series-parallel")
     for seed in range(3)
 ]
+_SUITE += [
+    (group, {"problem": "budgeted-cndp", "family": family, "seed": seed})
+    for group, family in [("affine grid", "grid"), ("series-parallel", "series-parallel")]
+    for seed in range(6)
+]
 _COLUMNS = {"method", "status", "objective", "lower_bound", "ratio_low", "ratio_high", "guarantee", "seconds"}
 _MARK = ".mpec-demo"
 

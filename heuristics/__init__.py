@@ -15,6 +15,7 @@ def _methods(problem: str, citations: dict[str, str]) -> list[Method]:
 
 
 _CNDP = "Gairing, Harks and Klimm, Complexity and Approximation of the Continuous Network Design Problem"
+_BUDGETED = "Bhaskar, Ligett and Schulman, The Network Improvement Problem for Equilibrium Routing"
 
 METHODS = [
     *_methods(
@@ -24,6 +25,18 @@ METHODS = [
             "scale-uniformly": f"{_CNDP}, Theorem 6",
             "best-of-two": f"{_CNDP}, Theorem 8",
             "single-sink": f"{_CNDP}, Proposition 3.1",
+            "descent": "",
+        },
+    ),
+    *_methods(
+        "budgeted-cndp",
+        {
+            "convex-relaxation": f"{_BUDGETED}, Lemma 4",
+            "single-path": f"{_BUDGETED}, Lemma 7",
+            "parallel-links": f"{_BUDGETED}, Corollary 15",
+            "parallel-paths": f"{_BUDGETED}, section 5.2",
+            "series-parallel": f"{_BUDGETED}, Theorem 25",
+            "descent": "",
         },
     ),
 ]

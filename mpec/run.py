@@ -116,7 +116,9 @@ class Run:
 
     @property
     def is_over(self) -> bool:
-        """Whether the time is up or the gap is closed."""
+        """Whether the time is up or nothing is left to find."""
+        if self._ledger.why_infeasible:
+            return True
         return self.remaining == 0 or self.lower_bound >= self.objective * (1 - self.settings.tolerance)
 
     def share(self, fraction: float) -> Self:

@@ -33,6 +33,10 @@ def cndp(links, trips, **rest):
     return mpec.from_dict({"problem": "cndp", "links": links, "trips": trips, **rest})
 
 
+def budgeted(links, trips, budget, **rest):
+    return mpec.from_dict({"problem": "budgeted-cndp", "links": links, "trips": trips, "budget": budget, **rest})
+
+
 def triangle(**rest):
     """The relaxation sends a→c the slow way, past a→b→c, which it builds for the other trips."""
     links = [link("a", "b", price=1), link("b", "c", price=1), link("a", "c", power(3), price=0.01)]
@@ -74,13 +78,18 @@ def brute_force(instance, repair=lambda design: design):
         except mpec.RejectedDesignError:
             return 1e30
 
-    best = cost([], [])
+    def search(point, chosen, size):
+        simplex = point - size * np.vstack([np.zeros(len(point)), np.eye(len(point))])
+        options = {"initial_simplex": simplex, "xatol": 1e-3 * size, "fatol": 1e-6 * size, "maxfev": 100 * len(point)}
+        return minimize(cost, point, args=(chosen,), method="Nelder-Mead", options=options)
+
+    best, random = cost([], []), np.random.default_rng(0)
     for count in range(1, len(free) + 1):
         for chosen in map(list, itertools.combinations(free, count)):
-            point = np.full(count, np.log(3 * instance.graph.demand.sum()))
-            for size in (1.5, 0.3, 0.05, 1, 0.1) if cost(point, chosen) < 1e30 else ():
-                simplex = point - size * np.vstack([np.zeros(count), np.eye(count)])
-                options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-8, "maxfev": 120 * count}
-                found = minimize(cost, point, args=(chosen,), method="Nelder-Mead", options=options)
-                point, best = found.x, min(best, found.fun)
+            centre = np.log(instance.graph.demand.sum())
+            starts = [np.full(count, centre + 1), *(centre + random.uniform(-4, 1, (5, count)))]
+            runs = [search(point, chosen, 1.5) for point in starts if cost(point, chosen) < 1e30]
+            for size in (0.3, 0.05) if runs else ():
+                runs.append(search(min(runs, key=lambda run: run.fun).x, chosen, size))
+            best = min([best, *(run.fun for run in runs)])
     return best

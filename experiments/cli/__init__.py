@@ -23,6 +23,7 @@ for command in (
     solving.compare,
     solving.verify,
     solving.methods,
+    making.instances,
     making.generate,
     making.import_,
     traffic.assign,

@@ -1,13 +1,15 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from mpec.errors import InputError
 
-File = Annotated[str, Argument(metavar="FILE", help="An instance file.", show_default=False)]
+File = Annotated[
+    str, Argument(metavar="FILE", help="An instance file, or a name from `mpec instances`.", show_default=False)
+]
 Net = Annotated[str, Argument(metavar="NET", help="A TNTP net file, its folder, or a name from `mpec data list`.")]
 Trips = Annotated[str | None, Argument(metavar="[TRIPS]", help="A TNTP trips file. By default, the one beside NET.")]
 
@@ -24,8 +26,9 @@ Out = Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="Write h
 Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
 
 
-def parse_options(pairs: list[str] | None) -> dict[str, str]:
-    options: dict[str, str] = {}
+def parse_options(pairs: list[str] | None, named: dict[str, Any] | None = None) -> dict[str, Any]:
+    """The --option pairs, with the options that have flags of their own and were given."""
+    options = {name: value for name, value in (named or {}).items() if value is not None}
     for pair in pairs or ():
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not key or not equals:

@@ -30,7 +30,7 @@ def generate(
         _list_families()
         return
     named = {"cnf": source, "size": size, "trips": trips, "latency": latency}
-    options = flags.parse_options(option) | {name: value for name, value in named.items() if value is not None}
+    options = flags.parse_options(option, named)
     _deliver(instances.from_family(family, problem, seed, options), out, force)
 
 
@@ -38,7 +38,14 @@ def import_(
     net: flags.Net,
     trips: flags.Trips = None,
     problem: Annotated[str, Option(metavar="NAME", help="The problem to pose.")] = "cndp",
-    price: Annotated[float | None, Option(metavar="X", help="The price of a unit of capacity.")] = None,
+    price: Annotated[
+        float | None, Option(metavar="X", help="Of a unit of capacity. By default, the cost column.")
+    ] = None,
+    existing: Annotated[bool, Option("--existing", help="cndp: keep the capacities; do not start from 0.")] = False,
+    budget: Annotated[float | None, Option(metavar="X", help="For budgeted-cndp.")] = None,
+    widenable: Annotated[int | None, Option(metavar="N", help="Price only the N most congested links.")] = None,
+    max_added: Annotated[float | None, Option(metavar="X", help="The most that one link can gain.")] = None,
+    option: flags.Options = None,
     through_zones: flags.ThroughZones = False,
     out: flags.Out = None,
     force: flags.Force = False,
@@ -46,10 +53,33 @@ def import_(
     """Turn TNTP files into an instance."""
     from experiments.data.locating import locate_tntp
     from mpec.formats.tntp_instances import import_tntp
-    from mpec.problems import problem_named
 
-    problem_named(problem)
-    _deliver(import_tntp(*locate_tntp(net, trips), price=price, through_zones=through_zones), out, force)
+    named = {
+        "price": price,
+        "existing": existing or None,
+        "budget": budget,
+        "widenable": widenable,
+        "max_added": max_added,
+    }
+    options = flags.parse_options(option, named)
+    _deliver(import_tntp(*locate_tntp(net, trips), problem, through_zones, options), out, force)
+
+
+def instances(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this one as a file.")] = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+) -> None:
+    """List the built-in instances."""
+    from experiments.cli.display import print_table
+    from experiments.instances import load
+    from experiments.instances.built_in import BUILT_IN
+
+    if name is not None:
+        _deliver(load(name), out, force)
+        return
+    rows = ((name, entry.problem, f"{entry.summary}\n{entry.citation}") for name, entry in BUILT_IN.items())
+    print_table(("name", "problem", "what it is"), rows)
 
 
 def _list_families() -> None:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from experiments.data.datasets import look_up
-from experiments.instances import cndp
+from experiments.instances import budgeted_cndp, cndp
+from experiments.instances.built_in import BUILT_IN, built_in
 from mpec.errors import InputError
 from mpec.formats.instances import from_dict, read
 from mpec.options import check_options
@@ -15,10 +16,13 @@ from mpec.problems import problem_named
 from mpec.problems.instance import Instance
 from mpec.spelling import nearest
 
-__all__ = ["generate"]
+__all__ = ["generate", "load"]
 
 # A family takes a random generator and its options, and returns the keys of an instance file.
-FAMILIES: dict[str, dict[str, Callable[..., dict[str, Any]]]] = {"cndp": cndp.FAMILIES}
+FAMILIES: dict[str, dict[str, Callable[..., dict[str, Any]]]] = {
+    "cndp": cndp.FAMILIES,
+    "budgeted-cndp": budgeted_cndp.FAMILIES,
+}
 
 
 def generate(family: str, *, problem: str | None = None, seed: int = 0, **options: Any) -> Instance:
@@ -29,11 +33,16 @@ def generate(family: str, *, problem: str | None = None, seed: int = 0, **option
     return from_family(family, problem, seed, options)
 
 
-def load(given: str) -> Instance:
-    """The instance that a user names on the command line."""
-    if not Path(given).exists() and (dataset := look_up(given)):
-        raise InputError(f"{given}: this is a network, not an instance; make one with `mpec import {dataset.name}`")
-    return read(given)
+def load(name: str | Path) -> Instance:
+    """The instance in a file, or else the built-in one of this name."""
+    path, name = Path(name), str(name)
+    if path.exists() or path.suffix or len(path.parts) > 1:
+        return read(path)
+    if name in BUILT_IN:
+        return built_in(name)
+    if dataset := look_up(name):
+        raise InputError(f"{name}: this is a network, not an instance; make one with `mpec import {dataset.name}`")
+    raise InputError(f"{name}: there is no such file or built-in instance; {nearest(name, BUILT_IN)}")
 
 
 def from_family(family: str, problem: str | None, seed: int, options: Mapping[str, Any]) -> Instance:

@@ -9,16 +9,13 @@ from numpy.random import Generator
 from pydantic import Field
 
 from experiments.instances import topologies
-from experiments.instances.draws import LatencyKind, draw_latency, draw_trips, uniform
+from experiments.instances.budgeted_cndp import existing_grid
+from experiments.instances.draws import Count, LatencyKind, Side, Size, affine_link, draw_latency, draw_trips, uniform
 from experiments.instances.topologies import Topology
 from mpec.bounds.relaxation import relax
 from mpec.errors import InputError
 from mpec.formats.dimacs import read_cnf
 from mpec.problems.cndp import Cndp
-
-Size = Annotated[int, Field(ge=2, le=100_000)]
-Side = Annotated[int, Field(ge=2, le=500)]
-Count = Annotated[int, Field(ge=1, le=1_000_000)]
 
 
 def grid(
@@ -92,15 +89,11 @@ def three_sat(_: Generator, *, cnf: Path, epsilon: Annotated[float, Field(gt=0, 
     variables, clauses = read_cnf(cnf)
     links: list[dict[str, Any]] = []
 
-    def add(tail: str, head: str, free: float, scale: float, **rest: float) -> None:
-        latency = {"type": "power", "free": free, "scale": scale, "power": 1}
-        links.append({"from": tail, "to": head, "latency": latency, **rest})
-
     def join(source: str, literal_links: list[str], sink: str) -> None:
         """Chain the literals' links with free ones that are always open."""
         stops = [source, *(f"{name} {end}" for name in literal_links for end in ("in", "out")), sink]
         for tail, head in zip(stops[::2], stops[1::2], strict=True):
-            add(tail, head, 0, 0, capacity=1)
+            links.append(affine_link(tail, head, 0, 0, capacity=1))
 
     def name(literal: int, clause: int) -> str:
         return f"{'not ' * (literal < 0)}x{abs(literal)} c{clause}"
@@ -111,13 +104,13 @@ def three_sat(_: Generator, *, cnf: Path, epsilon: Annotated[float, Field(gt=0, 
         for literal in (variable, -variable):
             chain = [name(literal, clause) for clause in range(1, len(clauses) + 1)]
             for link in chain:
-                add(f"{link} in", f"{link} out", 0, 1, price=1)
+                links.append(affine_link(f"{link} in", f"{link} out", 0, 1, price=1))
             join(ends[0], chain, ends[1])
     for index, clause in enumerate(clauses, start=1):
         if len(set(clause)) != 3 or len({abs(literal) for literal in clause}) != 3:
             raise InputError(f"{cnf}: clause {index}: the gadget needs three different variables in each clause")
         trips.append(ends := (f"c{index} source", f"c{index} sink"))
-        add(*ends, 4, 1, price=(epsilon / 2) ** 2)
+        links.append(affine_link(*ends, 4, 1, price=(epsilon / 2) ** 2))
         # In the order of the variables, so that no trip can stray into another chain and come back.
         join(ends[0], [name(literal, index) for literal in sorted(set(clause), key=abs)], ends[1])
     return {"links": links, "trips": [{"from": source, "to": sink, "demand": 1} for source, sink in trips]}
@@ -127,5 +120,6 @@ FAMILIES: dict[str, Callable[..., dict[str, Any]]] = {
     "grid": grid,
     "planar": planar,
     "series-parallel": series_parallel,
+    "existing-grid": existing_grid,
     "3-sat": three_sat,
 }

@@ -1,12 +1,19 @@
 """Random latencies and trips, for all the families with travellers."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
+from pydantic import BeforeValidator, Field
 
 from experiments.instances.topologies import Topology
 from mpec.errors import InputError
+
+Size = Annotated[int, Field(ge=2, le=100_000)]
+Side = Annotated[int, Field(ge=2, le=500)]
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+# On the command line a list is written 1,2,3.
+commas = BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)
 
 LatencyKind: TypeAlias = Literal[
     "constant",
@@ -38,6 +45,27 @@ POWERS = {
 def uniform(random: Generator, low: float, high: float) -> float:
     """Rounded, so that files stay readable."""
     return round(float(random.uniform(low, high)), 3)
+
+
+def spread(random: Generator, width: float) -> float:
+    """Between e^−width and e^width, uniform on a log scale."""
+    return round(float(np.exp(random.uniform(-width, width))), 3)
+
+
+def affine_link(tail: object, head: object, free: float, scale: float, **rest: Any) -> dict[str, Any]:
+    return {"from": tail, "to": head, "latency": {"type": "power", "free": free, "scale": scale, "power": 1}, **rest}
+
+
+def draw_roads(
+    arcs: list[tuple[int, int]], kind: LatencyKind, trips: list[dict[str, Any]], random: Generator
+) -> list[dict[str, Any]]:
+    """Links with capacity. A queue gets room for all the demand, so that the instance is feasible."""
+    demand, links = sum(trip["demand"] for trip in trips), []
+    for tail, head in arcs:
+        latency = draw_latency(kind, uniform(random, 0, 4), spread(random, 1.5), random)
+        capacity = uniform(random, 1.05 * demand, 1.5 * demand) if latency["type"] == "queue" else uniform(random, 1, 3)
+        links.append({"from": tail, "to": head, "latency": latency, "capacity": capacity})
+    return links
 
 
 def draw_latency(kind: LatencyKind, free: float, scale: float, random: Generator) -> dict[str, Any]:

@@ -49,8 +49,7 @@ class Relaxation:
 
     @property
     def latency_class(self) -> LatencyClass:
-        links = zip(self.instance.latencies, self.instance.can_open, strict=True)
-        return LatencyClass.of(latency for latency, can_open in links if can_open)
+        return LatencyClass.of(self.instance.open_latencies)
 
     @property
     def capacity(self) -> Floats:

@@ -13,7 +13,9 @@ from mpec.compiled import inlined, kernel
 from mpec.network.latency import Latency, Piecewise, Polynomial, Power, Queue
 from mpec.types import Floats
 
-CAPACITY, OFFSET, OWN, EXTERNAL, KIND, FREE, SCALE, SHAPE, TERMS = range(9)
+CAPACITY, OFFSET, OWN, EXTERNAL, ROOM, RENT, RENT_POWER, KIND, FREE, SCALE, SHAPE, TERMS = range(12)
+# A link with ROOM is elastic: it takes the capacity y ≤ ROOM that suits its flow, at the cost RENT · y^RENT_POWER.
+# Where that power is 1, RENT holds the unit cost g* that follows from the rent.
 # SHAPE is a power's exponent, the number of a polynomial's terms or of kinks, or a queue's brink:
 # the utilisation beyond which its cost goes on as a line, so that any flow is a feasible start.
 CONSTANT, POWER, POLYNOMIAL, QUEUE, PIECEWISE = range(5)
@@ -57,6 +59,9 @@ def link_cost(table: Floats, link: int, flow: float) -> tuple[float, float]:
     base = table[link, OFFSET] + own * table[link, FREE]
     if kind == CONSTANT:
         return base, 0.0
+    if table[link, ROOM] > 0.0:
+        rise, slope = _elastic_rise(table, link, flow)
+        return base + rise, slope
     per_flow = 1.0 / table[link, CAPACITY]
     # A root's slope is infinite at 0.
     utilisation = max(flow * per_flow, 1e-100)
@@ -76,10 +81,13 @@ def link_cost(table: Floats, link: int, flow: float) -> tuple[float, float]:
 
 @kernel
 def _rise(table: Floats, link: int, utilisation: float, own: float, external: float) -> tuple[float, float]:
-    """The cost above that of the empty link, and its slope in u, for the rarer types."""
+    """The cost above that of the empty link, and its slope in u."""
     kind, shape = table[link, KIND], table[link, SHAPE]
     rise = slope = 0.0
-    if kind == POLYNOMIAL:
+    if kind == POWER:
+        rise = table[link, SCALE] * (own + external * shape) * utilisation**shape
+        slope = rise * shape / utilisation
+    elif kind == POLYNOMIAL:
         lower = 1.0
         for power in range(1, int(shape) + 1):
             term = table[link, TERMS + power - 1] * (own + external * power) * lower
@@ -106,6 +114,39 @@ def _rise(table: Floats, link: int, utilisation: float, own: float, external: fl
     return rise, slope
 
 
+@kernel
+def _elastic_rise(table: Floats, link: int, flow: float) -> tuple[float, float]:
+    """An elastic link's marginal cost above that of the empty link, and its slope in the flow."""
+    capacity, room, rent, power = table[link, CAPACITY], table[link, ROOM], table[link, RENT], table[link, RENT_POWER]
+    flow = max(flow, 1e-60)
+    widest, widest_slope = _rise(table, link, max(flow / (capacity + room), 1e-100), 1.0, 1.0)
+    if power == 1.0:
+        level = rent - table[link, FREE]
+        if widest >= level:
+            return widest, widest_slope / (capacity + room)
+        if capacity > 0.0:
+            rise, slope = _rise(table, link, flow / capacity, 1.0, 1.0)
+            if rise <= level:
+                return rise, slope / capacity
+        return level, 0.0
+
+    # Bisect for the capacity at which one more unit saves just what it costs.
+    low, added = 1e-100, min(room, 1e100)
+    for _ in range(64):
+        middle = math.sqrt(low * added)
+        utilisation = flow / (capacity + middle)
+        if utilisation * _rise(table, link, utilisation, 0.0, 1.0)[0] > rent * power * middle ** (power - 1.0):
+            low = middle
+        else:
+            added = middle
+    utilisation = flow / (capacity + added)
+    rise, slope = _rise(table, link, utilisation, 1.0, 1.0)
+    slope /= capacity + added
+    if added < room and slope > 0.0:
+        slope /= 1.0 + utilisation * utilisation * slope / (rent * power * (power - 1.0) * added ** (power - 2.0))
+    return rise, slope
+
+
 @inlined
 def _climbed(table: Floats, link: int, kink: int, utilisation: float) -> float:
     """The share of a kink's jump that the ramp has reached."""
@@ -116,7 +157,7 @@ def _climbed(table: Floats, link: int, kink: int, utilisation: float) -> float:
 @kernel
 def price_links(table: Floats, flow: Floats, cost: Floats, slope: Floats) -> None:
     for link in range(len(flow)):
-        if table[link, CAPACITY] > 0.0:
+        if table[link, CAPACITY] + table[link, ROOM] > 0.0:
             cost[link], slope[link] = link_cost(table, link, flow[link])
         else:
             cost[link], slope[link] = np.inf, 0.0
@@ -127,7 +168,7 @@ def slide_ramps(table: Floats, flow: Floats, slide: bool) -> float:
     """What the ramps hide from the duality gap at this flow. If `slide`, also move them towards it."""
     hidden = 0.0
     for link in range(len(flow)):
-        if table[link, KIND] != PIECEWISE or table[link, CAPACITY] <= 0.0:
+        if table[link, KIND] != PIECEWISE or table[link, CAPACITY] <= 0.0 or table[link, ROOM] > 0.0:
             continue
         utilisation = flow[link] / table[link, CAPACITY]
         for kink in range(TERMS, TERMS + KINK_SIZE * int(table[link, SHAPE]), KINK_SIZE):
@@ -178,3 +219,17 @@ def measure_links(table: Floats, flow: Floats, measures: Floats) -> None:
         measures[0, link] = table[link, FREE] + rise
         measures[1, link] = external
         measures[2, link] = flow[link] * (table[link, FREE] + mean_rise)
+
+
+class LatencyTable:
+    """Many latencies, each at a utilisation of its own, in one compiled call."""
+
+    def __init__(self, latencies: Sequence[Latency]) -> None:
+        self._table = cost_table(latencies)
+        self._table[:, CAPACITY] = 1.0
+
+    def at(self, utilisations: Floats) -> Floats:
+        """Rows of S(u), u · S′(u) and the integral of S."""
+        measures = np.empty((3, len(self._table)))
+        measure_links(self._table, np.ascontiguousarray(utilisations), measures)
+        return measures

@@ -70,9 +70,14 @@ class Traffic:
         if tolls is not None:
             self._set(OFFSET, "tolls", tolls)
         self._table[self._queues, SHAPE] = costs.FIRST_BRINK
-        if self._last is not None:
-            self._restart(gap)
+        self._last = self._measure(*self._settle(gap, should_stop), gap)
+        return self._last
+
+    def _settle(self, gap: float, should_stop: Callable[[], bool]) -> tuple[float, int]:
+        """Returns the excess cost that is left, and the number of rounds."""
         self._last = None
+        if self._shortest:
+            self._restart(gap)
 
         least, waited, iterations = math.inf, 0, 0
         while True:
@@ -85,8 +90,7 @@ class Traffic:
             if (settled or reached < 1e-6) and self._move_brinks():
                 least = math.inf
             elif settled or should_stop():
-                self._last = self._measure(excess + hidden, gap, iterations)
-                return self._last
+                return excess + hidden, iterations
             elif hidden > excess:
                 costs.slide_ramps(self._table, self._flow, True)
             else:
@@ -165,7 +169,7 @@ class Traffic:
         self._table[crowded, SHAPE] = 1 - (1 - self._table[crowded, SHAPE]) / 10
         return True
 
-    def _measure(self, excess: float, gap: float, iterations: int) -> Assignment:
+    def _measure(self, excess: float, iterations: int, gap: float) -> Assignment:
         flow, table = self._flow.copy(), self._table
         times, caused, areas = measures = np.empty((3, len(flow)))
         costs.measure_links(table, flow, measures)

@@ -2,10 +2,14 @@
 
 from mpec.method import Method
 
-_NAMES = {"cndp": ("exact", "kkt", "milp")}
+# For each problem, the module and the functions in it.
+_NAMES = {
+    "cndp": ("capacity", "exact", "kkt", "milp"),
+    "budgeted-cndp": ("capacity", "exact", "kkt", "milp"),
+}
 
 METHODS = [
-    Method(name, problem, f"mpec.exact.{problem.replace('-', '_')}:{name}", is_exact=True)
-    for problem, names in _NAMES.items()
+    Method(name, problem, f"mpec.exact.{module}:{name}", is_exact=True)
+    for problem, (module, *names) in _NAMES.items()
     for name in names
 ]

@@ -7,7 +7,6 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mpec.bounds.relaxation import Relaxation, relax
-from mpec.bounds.repairs import scaled_uniformly, shrunk_to_equilibrium
 from mpec.bounds.retiming import retime
 from mpec.exact.solvers import choose_solver, minimise
 from mpec.formulations.cndp.convex import chosen_routes, chosen_times, convex_formulation
@@ -29,24 +28,12 @@ _PROOF_ONLY = {
 }
 
 
-def begin(instance: Cndp, run: Run) -> tuple[Relaxation, Run] | None:
-    """Get a first design and a first bound. If work remains, return the relaxation and the run in units near 1."""
-    relaxed = relax(instance)
-    run.prove(relaxed.cost)
-    for design in (shrunk_to_equilibrium(relaxed), relaxed.capacity, scaled_uniformly(relaxed)):
-        run.offer(design)
-        # A relaxation of cost 0 is exact, though perhaps only ever smaller capacities approach it.
-        if run.is_over or not relaxed.cost:
-            return None
-    instance, run = run.rescaled(instance, relaxed.cost)
-    return relax(instance), run
-
-
-def refine(relaxed: Relaxation, run: Run) -> None:
+def refine(instance: Cndp, run: Run) -> None:
     """Solve the convex model under a growing cost limit, adding what its solutions show it to lack.
 
     A low limit gives a small model. That yields a bound early, and finds the labels and tangents that matter.
     """
+    relaxed = relax(instance)
     lessons = _Lessons(relaxed, run)
     lessons.study(relaxed.routes)
     slack, tolerance = (run.cutoff - relaxed.cost) / 9, run.settings.tolerance

@@ -1,67 +1,55 @@
-"""Bounds on the variables of the KKT model, which hold for every design within a cost limit."""
+"""First bounds on the variables of the equilibrium, which hold for every design within a cost limit."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpec.formulations.labels import label_bounds
-from mpec.network.latency import last_where
-from mpec.problems.capacity import CapacityInstance
+from mpec.network.latency import Latency, last_where
+from mpec.problems.roads import RoadInstance
 from mpec.types import Floats, Mask
 
 
-@dataclass
+@dataclass(frozen=True)
 class Box:
-    """Each pair of bounds is an array whose first index is 0 for the lower and 1 for the upper."""
-
-    design: Floats
-    flow: Floats
+    slack: float
+    """What the cost limit leaves above free-flow travel."""
     utilisation: Floats
     label: Floats
-    """By origin and node."""
+    """Lower and upper bounds, by origin and node."""
     matters: Mask
     """By origin and arc: whether the arc lies on some route to one of the origin's sinks."""
 
 
-def first_box(instance: CapacityInstance, cost_limit: float) -> Box:
-    """No trip, link or purchase can cost more than the limit leaves above free-flow travel."""
-    graph, capacities = instance.graph, instance.capacities
+def first_box(instance: RoadInstance, cost_limit: float) -> Box:
+    """Neither a link nor a trip can use up more than the slack."""
+    graph = instance.graph
     fastest = np.where(instance.can_open, instance.free_times, np.inf)
     quickest = graph.trip_distances(fastest)
     slack = max(cost_limit * (1 + 1e-9) - float(graph.demand @ quickest), 0.0)
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        affordable = np.where(instance.prices > 0, (slack / instance.prices) ** (1 / instance.price_power), np.inf)
-    total, utilisation = graph.demand.sum(), np.full(graph.link_count, np.inf)
-    slowest = np.where(capacities > 0, instance.free_times, np.inf)
-    for link in np.flatnonzero((capacities > 0) & ~instance.is_constant):
-        latency, capacity, free = instance.latencies[link], capacities[link], instance.free_times[link]
-        utilisation[link] = last_where(
-            lambda u, latency=latency, capacity=capacity, free=free: u * capacity * (latency.at(u) - free) <= slack,  # type: ignore[misc]
-            min(total / capacity, latency.ceiling),
-        )
+    utilisation, slowest = np.full((2, graph.link_count), np.inf)
+    for link in np.flatnonzero(instance.capacities):
+        latency = instance.latencies[link]
+        utilisation[link] = _most_utilisation(latency, instance.capacities[link], graph.demand.sum(), slack)
         slowest[link] = latency.at(utilisation[link])
     longest = np.minimum(quickest + slack / graph.demand, graph.trip_distances(slowest))
 
     by_origin = np.split(np.arange(len(graph.demand)), graph.first_trip[1:-1])
     label = np.stack([label_bounds(graph, trips, fastest, longest) for trips in by_origin], axis=1)
-    matters = np.isfinite(
-        label[1][:, graph.head] + fastest[graph.link] + graph.distances(fastest, graph.origins)[:, graph.tail]
-    )
-    matters &= graph.head != graph.origins[:, None]
+    is_reached = np.isfinite(graph.distances(fastest, graph.origins)[:, graph.tail] + fastest[graph.link])
+    matters = is_reached & np.isfinite(label[1][:, graph.head]) & (graph.head != graph.origins[:, None])
 
-    # A link in use lies on a shortest route, so its time is a difference of labels.
+    # A link in use lies on a shortest route, so its time is at most a difference of labels.
     spans = np.zeros(graph.link_count)
     origin, arc = np.nonzero(matters)
     np.maximum.at(spans, graph.link[arc], label[1, origin, graph.head[arc]] - label[0, origin, graph.tail[arc]])
     reach = [
-        0.0 if latency.is_constant else latency.utilisation_at(span)
-        for latency, span in zip(instance.latencies, spans, strict=True)
+        latency.utilisation_at(span * (1 + 1e-12)) for latency, span in zip(instance.latencies, spans, strict=True)
     ]
-    uppers = (
-        np.minimum(instance.max_added, affordable),
-        np.where(instance.can_open, total, 0.0),
-        np.minimum(utilisation, reach),
-    )
-    design, flow, utilisation = (np.stack([np.zeros(graph.link_count), upper]) for upper in uppers)
-    return Box(design, flow, utilisation, label, matters)
+    return Box(slack, np.where(instance.is_constant, 0.0, np.minimum(utilisation, reach)), label, matters)
+
+
+def _most_utilisation(latency: Latency, capacity: float, demand: float, slack: float) -> float:
+    free = latency.at(0.0)
+    return last_where(lambda u: u * capacity * (latency.at(u) - free) <= slack, min(demand / capacity, latency.ceiling))

@@ -21,7 +21,7 @@ def replace_complementarity(model: pyo.Block, *, sos1: bool = False) -> None:
         unbounded = [index for index, pair in enumerate(limits) if sos1 or None in pair]
 
         block = pyo.Block()
-        model.add_component(f"{component.local_name}_switches", block)
+        component.parent_block().add_component(f"{component.local_name}_switches", block)
         block.slack = pyo.Var(range(len(pairs)), range(2), domain=pyo.NonNegativeReals)
         block.is_first = pyo.Var(sorted(set(range(len(pairs))) - set(unbounded)), domain=pyo.Binary)
         block.rows = pyo.ConstraintList()

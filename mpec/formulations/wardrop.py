@@ -1,6 +1,6 @@
-"""The Wardrop equilibrium as blocks of a Pyomo model, with flows grouped by origin.
+"""The Wardrop equilibrium as blocks of a skeleton, with flows grouped by origin.
 
-    flow[e] (v), utilisation[e] (u), time[e] (t), origin_flow[o, a], label[o, i] (π), detour[o, a]
+    flow[e] (v), capacity[e] (z), utilisation[e] (u), time[e] (t), origin_flow[o, a], label[o, i] (π), detour[o, a]
 
 e is a link, and a, o and i are an arc, an origin and a node as `instance.graph` numbers them.
 """
@@ -11,10 +11,13 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.mpec import Complementarity, complements
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from mpec.formulations.box import Box
+from mpec.formulations.skeleton import Congestion, Pair, Skeleton
+from mpec.network.latency import Power
 from mpec.problems.roads import RoadInstance
+from mpec.types import Floats
 
 
 def variable_traffic(model: pyo.Block, instance: RoadInstance, box: Box) -> None:
@@ -25,13 +28,15 @@ def variable_traffic(model: pyo.Block, instance: RoadInstance, box: Box) -> None
     ends = ((origin, int(end[arc])) for origin, arc in model.arcs for end in (graph.tail, graph.head))
     model.nodes = pyo.Set(initialize=list(dict.fromkeys(ends)), dimen=2)
 
-    model.flow = pyo.Var(model.links, bounds=lambda _, link: tuple(box.flow[:, link]))
-    model.utilisation = pyo.Var(model.links, bounds=lambda _, link: tuple(box.utilisation[:, link]))
+    model.flow = pyo.Var(model.links, bounds=(0, graph.demand.sum()))
+    model.utilisation = pyo.Var(model.links, bounds=lambda _, link: (0, box.utilisation[link]))
     model.time = pyo.Var(
-        model.links, bounds=lambda _, link: tuple(map(instance.latencies[link].at, box.utilisation[:, link]))
+        model.links,
+        bounds=lambda _, link: (instance.free_times[link], instance.latencies[link].at(box.utilisation[link])),
     )
     model.origin_flow = pyo.Var(model.arcs, bounds=lambda _, origin, arc: (0, sent[origin]))
     model.label = pyo.Var(model.nodes, bounds=lambda _, origin, node: tuple(box.label[:, origin, node]))
+    model.lines = pyo.ConstraintList(doc="the relations that turn out to be linear")
 
 
 def constraint_conservation(model: pyo.Block, instance: RoadInstance) -> None:
@@ -49,29 +54,73 @@ def constraint_conservation(model: pyo.Block, instance: RoadInstance) -> None:
     model.link_flow = pyo.Constraint(model.links, rule=lambda _, link: model.flow[link] == sum(on_link[link]))
 
 
-def constraint_latency(model: pyo.Block, instance: RoadInstance) -> None:
-    model.latency = pyo.Constraint(
-        model.links,
-        rule=lambda _, link: model.time[link] == instance.latencies[link].at(model.utilisation[link]),
+def constraint_latency(skeleton: Skeleton, instance: RoadInstance) -> None:
+    """v = u · z and t = S(u). A link with no variable z can have any capacity above its own."""
+    model = skeleton.model
+    model.link_time = pyo.Var(model.links, bounds=(0, skeleton.cost_limit * (1 + 1e-9)), doc="v · t")
+    for link in model.links:
+        total, flow, utilisation = model.link_time[link], model.flow[link], model.utilisation[link]
+        skeleton.add_curve(model.time[link], utilisation, instance.latencies[link])
+        skeleton.add_product(total, flow, model.time[link], is_implied=True)
+        if link in model.capacity:
+            skeleton.add_product(flow, utilisation, model.capacity[link])
+            skeleton.congestions.append(
+                Congestion(total, flow, model.capacity[link], utilisation, instance.latencies[link])
+            )
+        else:
+            model.lines.add(flow >= utilisation * instance.capacities[link])
+    _constraint_crowding(skeleton, instance)
+
+
+def _constraint_crowding(skeleton: Skeleton, instance: RoadInstance) -> None:
+    """For a power latency, v · t = free · v + z · crowding, and crowding = u · (t − free) is convex in t.
+
+    So a relaxation that raises t above S(u), as a chord allows, pays for it in full.
+    """
+    model = skeleton.model
+    shapes = {link: instance.latencies[link] for link in model.capacity}
+    powers = {link: shape for link, shape in shapes.items() if isinstance(shape, Power) and shape.power != 1}
+    model.delay = pyo.Var(list(powers), bounds=lambda _, link: (0, model.time[link].ub - powers[link].free))
+    model.crowding = pyo.Var(
+        list(powers), bounds=lambda _, link: (0, model.utilisation[link].ub * model.delay[link].ub)
     )
+    model.link_delay = pyo.Var(list(powers), bounds=lambda _, link: model.link_time[link].bounds)
+    for link, latency in powers.items():
+        model.lines.add(model.time[link] == latency.free + model.delay[link])
+        model.lines.add(model.link_time[link] == latency.free * model.flow[link] + model.link_delay[link])
+        shape = Power(free=0, scale=latency.scale ** (-1 / latency.power), power=1 + 1 / latency.power)
+        skeleton.add_curve(model.crowding[link], model.delay[link], shape, is_implied=True)
+        skeleton.add_product(model.link_delay[link], model.crowding[link], model.capacity[link], is_implied=True)
 
 
-def constraint_wardrop(model: pyo.Block, instance: RoadInstance, cost: Callable[[int], Any]) -> None:
+def suggest_traffic(model: pyo.Block, instance: RoadInstance, capacities: Floats, flows: Floats) -> None:
+    for link, variable in model.utilisation.items():
+        utilisation = float(flows[link] / capacities[link]) if flows[link] and variable.ub else 0.0
+        variable.set_value(utilisation, skip_validation=True)
+        if link in model.delay:
+            model.delay[link].set_value(instance.latencies[link].at(utilisation) - instance.free_times[link], True)
+
+
+def constraint_wardrop(skeleton: Skeleton, instance: RoadInstance, cost: Callable[[int], Any]) -> None:
     """No arc is a shortcut under the links' costs, and flow takes only arcs that are no detour."""
-    graph = instance.graph
-
-    def detour(_: pyo.Block, origin: int, arc: int) -> Any:
+    model, graph = skeleton.model, instance.graph
+    model.detour = pyo.Var(model.arcs, domain=pyo.NonNegativeReals)
+    model.detours = pyo.Constraint(model.arcs)
+    for (origin, arc), detour in model.detour.items():
         tail, head, link = (int(column[arc]) for column in (graph.tail, graph.head, graph.link))
-        return model.label[origin, tail] + cost(link) - model.label[origin, head]
+        longer = model.label[origin, tail] + cost(link) - model.label[origin, head]
+        model.detours[origin, arc] = detour == longer
+        most = compute_bounds_on_expr(longer)[1]
+        detour.setub(None if most is None else max(most, 0.0))
+        skeleton.pairs.append(Pair(model.origin_flow[origin, arc], detour))
 
-    model.detour = pyo.Expression(model.arcs, rule=detour)
-    model.wardrop = Complementarity(
-        model.arcs, rule=lambda _, *arc: complements(model.origin_flow[arc] >= 0, model.detour[arc] >= 0)
-    )
+
+def constraint_duality(model: pyo.Block, instance: RoadInstance, tolls_paid: Any = 0.0) -> None:
+    """Σ d·π = Σ v·t + tolls paid. The pairs imply it, but no relaxation of them does."""
+    model.duality = pyo.Constraint(expr=travellers_cost(model, instance) == sum(model.link_time.values()) + tolls_paid)
 
 
 def travellers_cost(model: pyo.Block, instance: RoadInstance) -> Any:
-    """Σ d·π. At an equilibrium it equals the total travel time, plus any tolls paid."""
     graph = instance.graph
     trips = zip(graph.demand.tolist(), graph.origin_of.tolist(), graph.sink.tolist(), strict=True)
     return sum(demand * model.label[origin, sink] for demand, origin, sink in trips)

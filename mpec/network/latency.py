@@ -52,6 +52,18 @@ class _Shape(Record):
             return self.ceiling
         return self._invert(time)
 
+    def surplus(self, price: float) -> float:
+        """The largest u · (price − S(u)): what a unit of capacity earns if a unit of flow is worth `price`."""
+        if price <= self.at(0.0):
+            return 0.0
+        if self.is_constant:
+            return math.inf
+        utilisation = self._invert_marginal(price)
+        return utilisation * (price - self.at(utilisation))
+
+    def _invert_marginal(self, price: float) -> float:
+        return last_where(lambda u: self.at(u) + u * self.slope(u) <= price, self.ceiling)
+
     def _invert(self, time: float) -> float:
         raise NotImplementedError
 
@@ -89,6 +101,9 @@ class Power(_Shape):
 
     def _invert(self, time: float) -> float:
         return ((time - self.free) / self.scale) ** (1 / self.power)
+
+    def _invert_marginal(self, price: float) -> float:
+        return ((price - self.free) / (self.scale * (self.power + 1))) ** (1 / self.power)
 
     def rescaled(self, time_unit: float, utilisation_unit: float) -> Self:
         scale = self.scale * utilisation_unit**self.power / time_unit

@@ -1,11 +1,12 @@
 """The problems. Each is an instance type that checks itself and scores designs."""
 
 from mpec.errors import InputError
+from mpec.problems.budgeted_cndp import BudgetedCndp
 from mpec.problems.cndp import Cndp
 from mpec.problems.instance import Instance
 from mpec.spelling import nearest
 
-PROBLEMS: dict[str, type[Instance]] = {kind.model_fields["problem"].default: kind for kind in (Cndp,)}
+PROBLEMS: dict[str, type[Instance]] = {kind.model_fields["problem"].default: kind for kind in (Cndp, BudgetedCndp)}
 
 
 def problem_named(name: object, place: str = "") -> type[Instance]:

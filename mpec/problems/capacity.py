@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from mpec.errors import RejectedDesignError
-from mpec.problems.instance import TOLERANCE, Units, power_of_two_near
+from mpec.problems.instance import TOLERANCE, Evaluation, Units, power_of_two_near
 from mpec.problems.roads import RoadInstance, RoadLink
 from mpec.types import Floats, Mask, NonNegative, Positive
 
@@ -43,7 +43,44 @@ class CapacityInstance(RoadInstance):
 
     @property
     def can_open(self) -> Mask:
-        return (self.capacities > 0) | (self.max_added > 0)
+        return (self.capacities > 0) | (self.most_added() > 0)
+
+    @property
+    def spending_limit(self) -> float:
+        return np.inf
+
+    @property
+    def investment_weight(self) -> float:
+        """1 if the investment is part of the objective, and 0 if not."""
+        raise NotImplementedError
+
+    def most_added(self, cost_to_spare: float = np.inf) -> Floats:
+        """What each link could get if no other got anything, when the objective has this much to spare."""
+        money = cost_to_spare if self.investment_weight else self.spending_limit
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            affordable = np.where(self.prices > 0, (money / self.prices) ** (1 / self.price_power), np.inf)
+        return np.minimum(self.max_added, affordable)
+
+    @property
+    def is_unlimited(self) -> Mask:
+        """The links that can be opened, or widened, to run at their free-flow time for next to nothing."""
+        room = self.most_added()
+        is_free = (self.prices == 0) | (self.spending_limit == np.inf and not self.investment_weight)
+        return np.where(self.is_constant, (room > 0) & (self.capacities == 0), is_free & (room == np.inf))
+
+    def freed(self, added: Floats, flows: Floats, typical_time: float) -> Floats:
+        """The design within its limits, and with the unlimited links made free for these flows."""
+        added = added.copy()
+        for link in np.flatnonzero(self.is_unlimited).tolist():
+            added[link] = self.capacity_for(link, flows[link], 0.0, typical_time or 1.0) if flows[link] else 0.0
+        return self.within_limits(added)
+
+    def within_limits(self, added: Floats) -> Floats:
+        """The design cut back to the links' limits, and scaled down to the budget."""
+        added = np.clip(added, 0, self.max_added)
+        if (spent := self.investment(added)) > self.spending_limit:
+            added[self.prices > 0] *= (self.spending_limit / spent) ** (1 / self.price_power)
+        return added
 
     def investment(self, added: Floats) -> float:
         return float(self.prices @ added**self.price_power)
@@ -56,12 +93,22 @@ class CapacityInstance(RoadInstance):
         """
         latency, free, price = self.latencies[link], self.free_times[link], self.prices[link]
         if latency.is_constant:
-            return (_NEGLIGIBLE * typical_time * flow / price) ** (1 / self.price_power) if price else flow
+            money = typical_time * flow if self.investment_weight else self.spending_limit / len(self.links)
+            return (_NEGLIGIBLE * money / price) ** (1 / self.price_power) if price and money < np.inf else flow
         utilisation = latency.utilisation_at(max(time, free))
         utilisation = utilisation or latency.utilisation_at(free + _NEGLIGIBLE * max(typical_time, free))
         return flow / max(utilisation, 1e-90)
 
+    def _evaluate(self, design: Floats) -> Evaluation:
+        self._check_limits(design)
+        equilibrium = self._equilibrium(self.capacities + design)
+        time, investment = equilibrium.total_travel_time, self.investment(design)
+        details = {"travel_time": time, "investment": investment}
+        return Evaluation(time + self.investment_weight * investment, equilibrium.flows, details)
+
     def _check_limits(self, added: Floats) -> None:
+        if (spent := self.investment(added)) > self.spending_limit * (1 + TOLERANCE):
+            raise RejectedDesignError(f"the design spends {spent:.9g}, but the budget is {self.spending_limit:.9g}")
         for link in np.flatnonzero(added > self.max_added * (1 + TOLERANCE)):
             has_price = self.links[link].price is not None
             limit = f"its limit is {self.max_added[link]:.9g}" if has_price else "it has no price"

@@ -1,13 +1,13 @@
 """The continuous network design problem: buy capacity, and travellers settle into an equilibrium."""
 
-from typing import Literal, Self
+from typing import Literal, Self, TypeGuard
 
 import numpy as np
 
 from mpec.errors import NotApplicableError
 from mpec.problems.capacity import CapacityInstance
-from mpec.problems.instance import Evaluation, Units
-from mpec.types import Floats, Mask
+from mpec.problems.instance import Units
+from mpec.types import Mask
 
 
 class Cndp(CapacityInstance):
@@ -15,11 +15,9 @@ class Cndp(CapacityInstance):
 
     problem: Literal["cndp"] = "cndp"
 
-    def _evaluate(self, design: Floats) -> Evaluation:
-        self._check_limits(design)
-        equilibrium = self._equilibrium(self.capacities + design)
-        time, investment = equilibrium.total_travel_time, self.investment(design)
-        return Evaluation(time + investment, equilibrium.flows, {"travel_time": time, "investment": investment})
+    @property
+    def investment_weight(self) -> float:
+        return 1.0
 
     def rescaled(self, typical_cost: float) -> tuple[Self, Units]:
         fields, units = self._rescaled_fields(typical_cost, None)
@@ -43,3 +41,7 @@ class Cndp(CapacityInstance):
     def require_from_scratch(self) -> None:
         if reason := self.why_not_from_scratch:
             raise NotApplicableError(f"it is for networks built from scratch at linear prices, but {reason}")
+
+
+def is_from_scratch(instance: object) -> TypeGuard[Cndp]:
+    return isinstance(instance, Cndp) and instance.why_not_from_scratch is None

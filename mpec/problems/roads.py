@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
-from mpec.errors import RejectedDesignError, UnroutableError
+from mpec.errors import NotApplicableError, RejectedDesignError, UnroutableError
 from mpec.network.graph import Graph
 from mpec.network.latency import Latency
 from mpec.problems.instance import Instance, Link, Node
@@ -15,6 +15,7 @@ from mpec.types import Floats, Mask, NonNegative, Record
 if TYPE_CHECKING:
     from mpec.equilibrium.assignment import Assignment
     from mpec.equilibrium.traffic import Traffic
+    from mpec.network.series_parallel import Piece
 
 
 class Trip(Record):
@@ -78,6 +79,23 @@ class RoadInstance(Instance):
     def can_open(self) -> Mask:
         """The links that are open under some design."""
         return self.capacities > 0
+
+    @property
+    def open_latencies(self) -> list[Latency]:
+        return [self.latencies[link] for link in np.flatnonzero(self.can_open)]
+
+    def series_parallel_tree(self) -> "Piece":
+        """The decomposition of the links that the one trip can use. Raises NotApplicableError if there is none."""
+        from mpec.network.series_parallel import decompose
+
+        graph = self.graph
+        if len(graph.demand) > 1:
+            raise NotApplicableError(f"it needs a single trip, not {len(graph.demand)}")
+        can_open = self.can_open
+        arcs = zip(graph.tail.tolist(), graph.head.tolist(), graph.link.tolist(), strict=True)
+        return decompose(
+            (arc for arc in arcs if can_open[arc[2]]), int(graph.source[0]), int(graph.sink[0]), directed=True
+        )
 
     def traffic(self, *, system_optimum: bool = False) -> "Traffic":
         """An equilibrium solver for this network, which starts each solve from its last."""

@@ -2,10 +2,12 @@
 
 import io
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
@@ -14,6 +16,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from scipy.sparse import csr_array
 
 from mpec.errors import SolverError
+from mpec.exact.solvers.linear import Rows
 from mpec.types import Floats
 
 # HiGHS takes smaller coefficients for 0.
@@ -23,6 +26,14 @@ _SMALLEST = 2e-9
 class Translation(NamedTuple):
     payload: tuple[Any, ...]
     variables: list[Any]
+
+
+class LinearForm(NamedTuple):
+    variables: list[Any]
+    costs: Floats
+    constant: float
+    box: Floats
+    rows: Rows
 
 
 def translate(model: pyo.Block, solver: str) -> Translation | None:
@@ -57,26 +68,30 @@ def _for_scip(model: pyo.Block) -> Translation:
 def _for_highs(model: pyo.Block) -> Translation:
     for component in model.component_objects(pyo.SOSConstraint, active=True):
         raise SolverError(f"HiGHS has no SOS constraints, such as {component.name}; use SCIP")
+    form = linear_form(model)
+    matrix, floor, ceiling = drop_tiny_terms(*form.rows, *form.box)
+    is_integer = np.array([variable.is_integer() for variable in form.variables], dtype=np.int32)
+    by_rows, minimise = 2, 1
+    header = (len(is_integer), len(floor), matrix.nnz, by_rows, minimise, form.constant)
+    arrays = (form.costs, *form.box, floor, ceiling, matrix.indptr, matrix.indices, matrix.data)
+    return Translation((*header, *arrays, is_integer), form.variables)
+
+
+def linear_form(model: pyo.Block, also: Iterable[Any] = ()) -> LinearForm:
+    """A linear model as arrays. The variables in `also` get a column even if no constraint has them."""
     try:
         form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     except (InvalidConstraintError, ValueError) as error:
         raise SolverError(f"HiGHS takes linear models only; use SCIP ({error})") from None
-    bounds = [variable.bounds for variable in form.columns]
-    lower = np.array([-math.inf if low is None else low for low, _ in bounds], dtype=float)
-    upper = np.array([math.inf if high is None else high for _, high in bounds], dtype=float)
+    variables = list(ComponentSet([*form.columns, *also]))
+    lower = [-math.inf if variable.lb is None else variable.lb for variable in variables]
+    upper = [math.inf if variable.ub is None else variable.ub for variable in variables]
+    matrix, costs = csr_array(form.A, dtype=float), np.zeros(len(variables))
+    matrix.resize(len(form.rows), len(variables))
+    costs[: len(form.columns)] = form.c.toarray()[0]
     side, rhs = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
-    matrix, floor, ceiling = drop_tiny_terms(
-        csr_array(form.A),
-        np.where(side <= 0, rhs, -math.inf),
-        np.where(side >= 0, rhs, math.inf),
-        lower,
-        upper,
-    )
-    is_integer = np.array([variable.is_integer() for variable in form.columns], dtype=np.int32)
-    by_rows, minimise = 2, 1
-    header = (len(bounds), len(rhs), matrix.nnz, by_rows, minimise, float(form.c_offset[0]))
-    arrays = (form.c.toarray()[0], lower, upper, floor, ceiling, matrix.indptr, matrix.indices, matrix.data)
-    return Translation((*header, *arrays, is_integer), form.columns)
+    rows = Rows(matrix, np.where(side <= 0, rhs, -math.inf), np.where(side >= 0, rhs, math.inf))
+    return LinearForm(variables, costs, float(form.c_offset[0]), np.array([lower, upper], dtype=float), rows)
 
 
 def drop_tiny_terms(

@@ -4,7 +4,7 @@ import sys
 
 from tests.support import ROOT
 
-SCRIPT = "import numpy as np, mpec.equilibrium.costs as c; print(c.slide_ramps(np.ones((1, 9)), np.ones(1), False))"
+SCRIPT = "import numpy as np, mpec.equilibrium.costs as c; print(c.slide_ramps(np.ones((1, 20)), np.ones(1), False))"
 
 
 def run(cache):

@@ -52,7 +52,7 @@ def test_a_header_that_disagrees_is_a_warning(files, caplog):
 
 
 def test_import_prices_all_but_constant_links(files):
-    instance = import_tntp(*files(), price=3)
+    instance = import_tntp(*files(), None, "cndp", False, {"price": 3})
     assert [one.price for one in instance.links] == [None, 3, 3, 3, None, None]
     assert [one.capacity > 0 for one in instance.links] == [True, False, False, False, False, True]
     assert instance.no_through == (1, 2)

@@ -1,0 +1,141 @@
+"""Families of instances that widen an existing network."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Annotated, Any
+
+from numpy.random import Generator
+from pydantic import Field
+
+from experiments.instances import topologies
+from experiments.instances.draws import (
+    Count,
+    LatencyKind,
+    Side,
+    Size,
+    affine_link,
+    commas,
+    draw_roads,
+    draw_trips,
+    spread,
+    uniform,
+)
+from experiments.instances.topologies import Topology
+from mpec.errors import InputError
+
+Budget = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+def grid(
+    random: Generator, *, size: Side = 3, trips: Count = 4, latency: LatencyKind = "affine", budget: Budget = 5
+) -> dict[str, Any]:
+    """A square grid with `size` nodes on a side. Half its links can be widened."""
+    return _network(topologies.grid(size, random), trips, latency, random) | {"budget": budget}
+
+
+def planar(
+    random: Generator, *, size: Size = 7, trips: Count = 4, latency: LatencyKind = "affine", budget: Budget = 5
+) -> dict[str, Any]:
+    """A triangulation of `size` random points. Half its links can be widened."""
+    return _network(topologies.planar(size, random), trips, latency, random) | {"budget": budget}
+
+
+def existing_grid(
+    random: Generator, *, size: Side = 3, trips: Count = 4, latency: LatencyKind = "affine"
+) -> dict[str, Any]:
+    """A square grid with existing capacity. Half its links can be widened."""
+    return _network(topologies.grid(size, random), trips, latency, random)
+
+
+def single_path(
+    random: Generator, *, size: Count = 5, latency: LatencyKind = "affine", budget: Budget = 5
+) -> dict[str, Any]:
+    """A path of `size` links."""
+    return _one_trip(list(pairwise([1, *range(3, size + 2), 2])), latency, budget, random)
+
+
+def parallel_links(
+    random: Generator, *, size: Count = 4, latency: LatencyKind = "affine", budget: Budget = 5
+) -> dict[str, Any]:
+    """`size` links between two nodes."""
+    return _one_trip([(1, 2)] * size, latency, budget, random)
+
+
+def parallel_paths(
+    random: Generator, *, size: Count = 3, latency: LatencyKind = "affine", budget: Budget = 5
+) -> dict[str, Any]:
+    """`size` separate paths of two or three links between two nodes."""
+    inner = (range(3 + 2 * path, 3 + 2 * path + random.integers(1, 3)) for path in range(size))
+    return _one_trip([arc for nodes in inner for arc in pairwise([1, *nodes, 2])], latency, budget, random)
+
+
+def series_parallel(
+    random: Generator, *, size: Count = 8, latency: LatencyKind = "affine", budget: Budget = 5
+) -> dict[str, Any]:
+    """A series-parallel graph of `size` links."""
+    topology = topologies.series_parallel(size, random)
+    return _one_trip(topology.edges, latency, budget, random) | {"coordinates": topology.coordinates}
+
+
+def _network(topology: Topology, count: int, latency: LatencyKind, random: Generator) -> dict[str, Any]:
+    trips = draw_trips(topology, count, (2, 6), random)
+    links = _priced(draw_roads(topology.both_ways, latency, trips, random), 0.5, random)
+    return {"links": links, "trips": trips, "coordinates": topology.coordinates}
+
+
+def _one_trip(arcs: list[tuple[int, int]], latency: LatencyKind, budget: float, random: Generator) -> dict[str, Any]:
+    trips = [{"from": 1, "to": 2, "demand": uniform(random, 4, 12)}]
+    return {"links": _priced(draw_roads(arcs, latency, trips, random), 0.8, random), "trips": trips, "budget": budget}
+
+
+def _priced(links: list[dict[str, Any]], share: float, random: Generator) -> list[dict[str, Any]]:
+    return [link | {"price": spread(random, 1)} if random.random() < share else link for link in links]
+
+
+def partition(
+    random: Generator,
+    *,
+    items: Annotated[list[Annotated[float, Field(gt=0, lt=1e9)]], commas] | None = None,
+    size: Count = 4,
+) -> dict[str, Any]:
+    """The gadget of section 6. It costs 42.25 × the items' sum exactly when they can be halved."""
+    values = items or random.integers(1, 10, size).tolist()
+    links = []
+    for node, value in enumerate(values, start=1):
+        links.append(affine_link(node, node + 1, 5 * value, 1, capacity=1 / (2 * value), price=value**2))
+        links.append(affine_link(node, node + 1, 0, 1, capacity=1 / (2 * value), price=4 * value**2))
+    return {"links": links, "trips": [{"from": 1, "to": len(values) + 1, "demand": 6.5}], "budget": 1.5 * sum(values)}
+
+
+def disjoint_paths(
+    random: Generator, *, arcs: Annotated[list[str], commas] | None = None, size: Count = 3, budget: Budget = 1e6
+) -> dict[str, Any]:
+    """The gadget of section 4.2. Its delay is near 3/2 if s1–t1 and s2–t2 have disjoint paths, and else at least 2.
+
+    `arcs` lists the graph, as in s1>a,a>t1. By default it is drawn, with `size` nodes between the terminals.
+    """
+    if arcs is None:
+        inner = [f"v{node}" for node in range(1, size + 1)]
+        arcs = [arc for k in "12" for node in [random.choice(inner)] for arc in (f"s{k}>{node}", f"{node}>t{k}")]
+        pairs = ((tail, head) for tail in ["s1", "s2", *inner] for head in [*inner, "t1", "t2"] if tail != head)
+        arcs += [f"{tail}>{head}" for tail, head in pairs if random.random() < 0.5 / size]
+    links = [affine_link("s", "s1", 1, 0, capacity=1), affine_link("t1", "t", 0, 1, capacity=1)]
+    links += [affine_link("s", "s2", 0, 1, capacity=1), affine_link("t2", "t", 1, 0, capacity=1)]
+    for arc in dict.fromkeys(arcs):
+        ends = [node.strip() for node in arc.split(">")]
+        if len(ends) != 2 or {"", "s", "t"} & set(ends):
+            raise InputError(f"disjoint-paths: arcs: expected TAIL>HEAD, with nodes other than s and t, not {arc!r}")
+        links.append(affine_link(ends[0], ends[1], 0, 1, price=1))
+    return {"links": links, "trips": [{"from": "s", "to": "t", "demand": 1}], "budget": budget}
+
+
+FAMILIES: dict[str, Callable[..., dict[str, Any]]] = {
+    "grid": grid,
+    "planar": planar,
+    "single-path": single_path,
+    "parallel-links": parallel_links,
+    "parallel-paths": parallel_paths,
+    "series-parallel": series_parallel,
+    "partition": partition,
+    "disjoint-paths": disjoint_paths,
+}

@@ -1,0 +1,64 @@
+"""The instances that can be named in place of a file."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from experiments.data.locating import locate_tntp
+from mpec.formats.instances import from_dict
+from mpec.formats.records import read_json
+from mpec.formats.tntp import read_network
+from mpec.problems.instance import Instance
+
+
+class BuiltIn(NamedTuple):
+    problem: str
+    summary: str
+    citation: str
+    make: Callable[[], dict[str, Any]]
+
+
+def built_in(name: str) -> Instance:
+    entry = BUILT_IN[name]
+    return from_dict({**entry.make(), "problem": entry.problem, "name": name, "citation": entry.citation}, source=name)
+
+
+def _sioux_falls() -> dict[str, Any]:
+    """The design instance is the TNTP network in other units, with a few entries changed."""
+    network = read_network(*locate_tntp("SiouxFalls")[:2])
+    changed = {(10, 16): (0.05, 5.1335), (15, 19): (0.04, 15.6508), (15, 22): (0.04, 10.315)}
+    prices = {(6, 8): 0.026, (7, 8): 0.040, (9, 10): 0.025, (10, 16): 0.048, (13, 24): 0.034}
+    links = []
+    for road in network.roads:
+        ends = min(road.tail, road.head), max(road.tail, road.head)
+        time, capacity = changed.get(ends, (road.free_flow_time / 100, round(road.capacity / 1000, 4)))
+        latency = {"type": "power", "free": time, "scale": round(time * road.b, 8), "power": road.power}
+        widening = {"price": prices[ends], "max_added": 25} if ends in prices else {}
+        links.append({"from": road.tail, "to": road.head, "latency": latency, "capacity": capacity, **widening})
+    trips = [
+        {"from": source, "to": sink, "demand": 1.64 if (source, sink) == (16, 9) else round(demand * 0.0011, 8)}
+        for source, sink, demand in network.trips
+    ]
+    return {"price_power": 2, "links": links, "trips": trips}
+
+
+def _table(name: str) -> Callable[[], dict[str, Any]]:
+    return partial(read_json, Path(__file__).parent / "classics" / f"{name}.json")
+
+
+_HARKER_FRIESZ = "Harker and Friesz, Bounding the solution of the continuous equilibrium network design problem (1984)"
+
+BUILT_IN = {
+    "harker-friesz-light": BuiltIn("cndp", "16 links, light demand", _HARKER_FRIESZ, _table("harker-friesz-light")),
+    "harker-friesz-heavy": BuiltIn("cndp", "16 links, heavy demand", _HARKER_FRIESZ, _table("harker-friesz-heavy")),
+    "harker-friesz-budget": BuiltIn(
+        "budgeted-cndp", "16 links, a budget of 100", _HARKER_FRIESZ, _table("harker-friesz-budget")
+    ),
+    "sioux-falls": BuiltIn(
+        "cndp",
+        "76 links, of which 10 can be widened. Needs `mpec data fetch SiouxFalls`",
+        "Suwansirikul, Friesz and Tobin (1987), on the network of the Transportation Networks for Research Core Team",
+        _sioux_falls,
+    ),
+}

@@ -1,0 +1,1 @@
+"""Algorithms for network improvement under a budget."""

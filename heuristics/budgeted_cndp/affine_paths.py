@@ -1,0 +1,90 @@
+"""Parallel paths of affine links, in the paper's terms of length and conductance."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mpec.errors import NotApplicableError
+from mpec.problems.budgeted_cndp import BudgetedCndp
+from mpec.types import Floats, Mask
+
+
+class AffinePath:
+    """A flow x takes the time length + x / conductance. Spending β on a link adds gain · β to its conductance.
+
+    The best way to spend on a path lifts each link's conductance to √gain · θ, for one *level* θ.
+    """
+
+    def __init__(self, instance: BudgetedCndp, links: list[int], is_free: Mask, is_fixed: Mask) -> None:
+        self.all_links, self.length = links, float(instance.free_times[links].sum())
+        self.links = [link for link in links if not is_free[link]]
+        slopes, prices = (
+            np.array([instance.latencies[link].slope(0.0) for link in self.links]),
+            instance.prices[self.links],
+        )
+        self._conductances = instance.capacities[self.links] / slopes
+        self._gains = np.divide(1, prices * slopes, out=np.zeros(len(slopes)), where=~is_fixed[self.links])
+        self._budget = instance.spending_limit
+
+    def conductance(self, spending: Floats) -> float:
+        with np.errstate(divide="ignore"):
+            return float(1 / np.sum(1 / (self._conductances + self._gains * spending)))
+
+    def spending_at(self, level: float) -> Floats:
+        lift = np.maximum(np.sqrt(self._gains) * level - self._conductances, 0.0)
+        return np.divide(lift, self._gains, out=np.zeros(len(lift)), where=self._gains > 0)
+
+    def spending_for(self, weight: float) -> Floats:
+        """Spend until weight · ∂conductance/∂β is down to 1, or the budget is gone."""
+        levels, reach = self._knots
+        return self.spending_at(float(np.interp(np.sqrt(max(weight, 0.0)), reach, levels, left=0.0)))
+
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats]:
+        """Levels up to that which the budget buys, and at each (∂conductance/∂β)^(−½). It is linear in between."""
+        is_priced, roots = self._gains > 0, np.sqrt(self._gains)
+        if not is_priced.any():
+            return np.zeros(1), np.zeros(1)
+        starts = np.sort(self._conductances[is_priced] / roots[is_priced])
+        levels = np.append(starts, starts[-1] + self._budget * roots.max())
+        top = np.interp(self._budget, [self.spending_at(level).sum() for level in levels], levels)
+        levels = np.append(levels[levels < top], top)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reach = np.fmin(levels[:, None] / self._conductances, 1 / roots).sum(axis=1)
+        return levels, np.maximum.accumulate(reach)
+
+
+def affine_paths(instance: BudgetedCndp) -> list[AffinePath]:
+    paths = [list(path.members("series")) for path in instance.series_parallel_tree().members("parallel")]
+    if any(piece.kind != "link" for path in paths for piece in path):
+        raise NotApplicableError("the network is not made of parallel paths")
+    if instance.price_power != 1:
+        raise NotApplicableError(f"it needs linear prices, but price_power is {instance.price_power:g}")
+    for link in (piece.link for path in paths for piece in path):
+        if instance.latencies[link].degree not in (0, 1):
+            raise NotApplicableError(f"it needs affine latencies, but that of link {link} is not")
+        if 0 < instance.max_added[link] < np.inf:
+            raise NotApplicableError(f"it allows no max_added, but link {link} has one")
+    is_free, is_fixed = instance.is_constant | instance.is_unlimited, instance.most_added() == 0
+    return [AffinePath(instance, [piece.link for piece in path], is_free, is_fixed) for path in paths]
+
+
+def delay(paths: Sequence[AffinePath], spending: Sequence[Floats], demand: float) -> float:
+    """L = (d + Σ c·b) / Σ c over the paths in use, which are the shortest: as many as make L least."""
+    best, conductance, weighted = np.inf, 0.0, demand
+    for path, spent in sorted(zip(paths, spending, strict=True), key=lambda entry: entry[0].length):
+        own = path.conductance(spent)
+        if path.length >= best or own == np.inf:
+            return min(best, path.length)
+        conductance, weighted = conductance + own, weighted + own * path.length
+        best = weighted / conductance if conductance else np.inf
+    return best
+
+
+def as_design(instance: BudgetedCndp, paths: Sequence[AffinePath], spending: Sequence[Floats], time: float) -> Floats:
+    added, flows = np.zeros((2, len(instance.links)))
+    for path, spent in zip(paths, spending, strict=True):
+        added[path.links] = np.divide(spent, instance.prices[path.links], out=np.zeros(len(spent)), where=spent > 0)
+        flows[path.all_links] = instance.graph.demand[0]
+    return instance.freed(added, flows, time)

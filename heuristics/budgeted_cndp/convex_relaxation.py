@@ -1,0 +1,18 @@
+from mpec.bounds.opening import NO_FIT
+from mpec.bounds.system_design import design_for_system
+from mpec.method import Proposal
+from mpec.network.latency_class import LatencyClass
+from mpec.problems.budgeted_cndp import BudgetedCndp
+from mpec.run import Run
+
+
+def convex_relaxation(instance: BudgetedCndp, run: Run) -> Proposal | None:
+    """Spend as if travellers could be told their routes. The price of anarchy bounds the loss."""
+    system = design_for_system(instance, lambda: not run.remaining)
+    if system.lower_bound == float("inf"):
+        run.prove_infeasible(NO_FIT)
+        return None
+    anarchy = LatencyClass.of(instance.open_latencies).anarchy  # μ
+    # Concave prices, or a time limit, leave the relaxation unsolved.
+    guarantee = 1 / (1 - anarchy) if anarchy < 1 and system.is_solved else None
+    return Proposal(system.design, system.lower_bound, guarantee)

@@ -1,0 +1,113 @@
+"""The dynamic program of the series-parallel scheme.
+
+D[b, f] is the least possible time of the slowest used route through a piece, given b steps of budget and f of flow.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mpec.compiled import kernel
+from mpec.network.series_parallel import Piece
+from mpec.problems.budgeted_cndp import BudgetedCndp
+from mpec.run import Run
+from mpec.types import Floats
+
+
+def largest_grid(links: int, gigabytes: float) -> int:
+    """A table is kept for each join, and a few more are in use at any time."""
+    return max(1, math.isqrt(int(min(gigabytes, 1e6) * 1e9 / 8 / (links + 6))) - 1)
+
+
+@dataclass(frozen=True)
+class DelayTables:
+    """If optimistic, each link has a step less flow and a step more budget, which makes the delay a lower bound."""
+
+    instance: BudgetedCndp
+    tree: Piece
+    steps: int
+    is_optimistic: bool
+    joins: dict[Piece, Floats]
+
+    @classmethod
+    def fill(cls, instance: BudgetedCndp, tree: Piece, steps: int, run: Run, *, is_optimistic: bool) -> Self | None:
+        """None if the time runs out."""
+        tables = cls(instance, tree, steps, is_optimistic, {})
+        for piece in tree.bottom_up():
+            if piece.parts:
+                first, second = map(tables._table, piece.parts)
+                tables.joins[piece] = table = np.full_like(first, np.inf)
+                # Only the whole budget matters at the root.
+                for budget in range(steps if piece is tree else 0, steps + 1):
+                    if not run.remaining:
+                        return None
+                    _join(first, second, budget, piece.kind == "series", table[budget])
+        return tables
+
+    @property
+    def delay(self) -> float:
+        return float(self._table(self.tree)[-1, -1])
+
+    def design(self) -> Floats:
+        """Follow the best splits down the tree."""
+        added, flows = np.zeros((2, len(self.instance.links)))
+        stack = [(self.tree, self.steps, self.steps)]
+        while stack:
+            piece, budget, flow = stack.pop()
+            if not flow:
+                continue
+            if not piece.parts:
+                added[piece.link], flows[piece.link] = self._added(piece.link)[budget], self.instance.graph.demand[0]
+                continue
+            first, second = (self._table(part)[: budget + 1, : flow + 1] for part in piece.parts)
+            if piece.kind == "series":
+                spent, sent, rest = int(np.argmin(first[:, -1] + second[::-1, -1])), flow, flow
+            else:
+                spent, sent = divmod(int(np.argmin(np.maximum(first, second[::-1, ::-1]))), flow + 1)
+                rest = flow - sent
+            stack += [(piece.parts[0], spent, sent), (piece.parts[1], budget - spent, rest)]
+        return self.instance.freed(added, flows, self.delay)
+
+    def _added(self, link: int) -> Floats:
+        instance = self.instance
+        if not instance.prices[link] or instance.spending_limit == np.inf:
+            return np.full(self.steps + 1, instance.max_added[link])
+        spent = (np.arange(self.steps + 1) + self.is_optimistic) * instance.spending_limit / self.steps
+        return np.minimum((spent / instance.prices[link]) ** (1 / instance.price_power), instance.max_added[link])
+
+    def _table(self, piece: Piece) -> Floats:
+        if piece.parts:
+            return self.joins[piece]
+        instance, latency = self.instance, self.instance.latencies[piece.link]
+        flow = np.maximum(np.arange(self.steps + 1) - self.is_optimistic, 0) * instance.graph.demand[0] / self.steps
+        table = np.full((self.steps + 1, self.steps + 1), latency.at(0.0), dtype=float)
+        if not latency.is_constant:
+            with np.errstate(all="ignore"):
+                utilisation = flow / (instance.capacities[piece.link] + self._added(piece.link))[:, None]
+                table = np.where(utilisation < latency.ceiling, latency.at(utilisation), np.inf)
+        table[:, 0] = 0.0
+        return table
+
+
+@kernel
+def _join(first: Floats, second: Floats, budget: int, in_series: bool, row: Floats) -> None:
+    """One row of a join's table, over all splits of its budget.
+
+    In parallel, each further step of flow goes to the side that stays faster. Since D rises with the flow,
+    that is a merge of two sorted rows, and all splits of the flow cost one pass.
+    """
+    row[0] = 0.0
+    for spent in range(budget + 1):
+        left, right = first[spent], second[budget - spent]
+        if in_series:
+            for flow in range(1, len(row)):
+                row[flow] = min(row[flow], left[flow] + right[flow])
+            continue
+        next_left = next_right = np.uint64(1)
+        for flow in range(1, len(row)):
+            goes_left = left[next_left] <= right[next_right]
+            row[flow] = min(row[flow], min(left[next_left], right[next_right]))
+            next_left += np.uint64(goes_left)
+            next_right += np.uint64(not goes_left)

@@ -1,0 +1,18 @@
+import numpy as np
+
+from heuristics.budgeted_cndp.affine_paths import affine_paths, as_design, delay
+from mpec.errors import NotApplicableError
+from mpec.method import Proposal
+from mpec.problems.budgeted_cndp import BudgetedCndp
+
+
+def parallel_links(instance: BudgetedCndp) -> Proposal:
+    """Give the whole budget to the one link where it does most good, which is optimal."""
+    links, demand = affine_paths(instance), float(instance.graph.demand[0])
+    if any(len(link.all_links) > 1 for link in links):
+        raise NotApplicableError("the network is not made of parallel links")
+    nothing = [link.spending_at(0.0) for link in links]
+    choices = ([*nothing[:index], link.spending_for(np.inf), *nothing[index + 1 :]] for index, link in enumerate(links))
+    spending = min(choices, key=lambda spending: delay(links, spending, demand))
+    least = delay(links, spending, demand)
+    return Proposal(as_design(instance, links, spending, least), lower_bound=demand * least, guarantee=1.0)

@@ -1,0 +1,34 @@
+import numpy as np
+
+from heuristics.budgeted_cndp.affine_paths import AffinePath, affine_paths, as_design, delay
+from mpec.bounds.allocation import balance_rent
+from mpec.method import Proposal
+from mpec.problems.budgeted_cndp import BudgetedCndp
+from mpec.types import Floats
+
+
+def parallel_paths(instance: BudgetedCndp) -> Proposal:
+    """The optimal design for parallel paths of affine links.
+
+    At a trial delay L the paths carry Σ (L − length)⁺ · conductance, which is concave in the spending. Paths no
+    shorter than L drop out, so unused paths and equal lengths need no cases of their own. The spending that
+    carries most at L has a lower delay unless L is the least. That delay is the next trial.
+    """
+    paths, demand, budget = affine_paths(instance), float(instance.graph.demand[0]), instance.spending_limit
+    spending = [path.spending_for(np.inf) / len(paths) for path in paths]
+    trial, least = np.inf, delay(paths, spending, demand)
+    while least < trial * (1 - 1e-12) and any(spent.any() for spent in spending):
+        trial = least
+        spending = min(spending, _carry_most(paths, trial, budget), key=lambda spent: delay(paths, spent, demand))
+        least = delay(paths, spending, demand)
+    return Proposal(as_design(instance, paths, spending, least), demand * least * (1 - 1e-9), guarantee=1.0)
+
+
+def _carry_most(paths: list[AffinePath], trial: float, budget: float) -> list[Floats]:
+    """Spend so that (L − length) · ∂conductance/∂β is the same on all funded paths (equation 15)."""
+
+    def spending(rent: float) -> list[Floats]:
+        return [path.spending_for((trial - path.length) / rent) for path in paths]
+
+    cheap, dear, share = balance_rent(lambda rent: float(sum(map(np.sum, spending(rent)))), budget, 1.0)
+    return [share * more + (1 - share) * less for more, less in zip(spending(cheap), spending(dear), strict=True)]

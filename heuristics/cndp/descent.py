@@ -1,0 +1,15 @@
+from typing import Annotated
+
+from pydantic import Field
+
+from mpec.bounds.opening import begin, search_locally
+from mpec.problems.capacity import CapacityInstance
+from mpec.run import Run
+
+
+def descent(instance: CapacityInstance, run: Run, *, patience: Annotated[int, Field(ge=0)] = 12) -> None:
+    """Gradient search from the relaxation's design, from building nothing, and from random starts.
+
+    It stops at the time limit, or once `patience` starts in a row have found nothing better.
+    """
+    search_locally(*begin(instance, run), patience)

@@ -1,0 +1,48 @@
+"""Solve a skeleton's mixed-integer relaxation again and again, with breakpoints where it is loose."""
+
+from pyomo.common.collections import ComponentMap
+
+from mpec.exact import direct
+from mpec.formulations.piecewise import piecewise_formulation
+from mpec.formulations.relations import Breakpoints
+from mpec.formulations.skeleton import Skeleton, Variable
+from mpec.run import Run
+
+
+def refine(skeleton: Skeleton, run: Run) -> None:
+    breakpoints: Breakpoints = ComponentMap()
+    while not run.is_over:
+        outcome = direct.search(piecewise_formulation(skeleton, breakpoints), run, run.cutoff, run.prove)
+        if run.is_over or not outcome.is_finished:
+            return
+        added = [_add_around(variable, breakpoints) for variable in _loosest(skeleton)]
+        if not any(added):
+            return
+
+
+def _loosest(skeleton: Skeleton) -> list[Variable]:
+    """The variables to split, for the relations that the last solution breaks most."""
+    errors = [
+        (abs(result.value - left.value * right.value), left)
+        for result, left, right, is_implied in skeleton.products
+        if not is_implied
+    ]
+    errors += [
+        (abs(result.value - shape.at(min(max(argument.value, argument.lb), argument.ub))), argument)
+        for result, argument, shape, is_implied in skeleton.curves
+        if not is_implied
+    ]
+    worst = max((error for error, _ in errors), default=0.0)
+    return [variable for error, variable in errors if error > max(0.1 * worst, 1e-9)]
+
+
+def _add_around(variable: Variable, breakpoints: Breakpoints) -> bool:
+    """Cut a small piece out around the variable's value, since the next solution is likely to lie near it."""
+    points, value = breakpoints.setdefault(variable, []), variable.value
+    low = max([variable.lb, *(point for point in points if point < value)])
+    high = min([variable.ub, *(point for point in points if point >= value)])
+    reach = (high - low) / 8
+    new = [point for point in (value - reach, value + reach) if low + reach / 4 < point < high - reach / 4]
+    if reach > 1e-7:
+        points += new
+    return reach > 1e-7 and bool(new)

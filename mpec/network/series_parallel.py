@@ -1,0 +1,107 @@
+"""Find the decomposition tree of a two-terminal series-parallel graph."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import networkx as nx
+
+from mpec.errors import NotApplicableError
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One link, or two pieces in series or in parallel."""
+
+    kind: Literal["link", "series", "parallel"]
+    link: int = -1
+    parts: tuple["Piece", ...] = ()
+
+    def bottom_up(self) -> list["Piece"]:
+        """All pieces, each after its parts. There is no recursion, since trees can be deep."""
+        pieces = [self]
+        for piece in pieces:
+            pieces.extend(piece.parts)
+        return pieces[::-1]
+
+    @property
+    def links(self) -> list[int]:
+        return [piece.link for piece in self.bottom_up() if piece.kind == "link"]
+
+    def members(self, kind: str) -> Iterator["Piece"]:
+        """The largest pieces that this one joins in series, or in parallel. Just itself, if it is of another kind."""
+        stack = [self]
+        while stack:
+            if (piece := stack.pop()).kind == kind:
+                stack.extend(piece.parts[::-1])
+            else:
+                yield piece
+
+
+class _Edge(NamedTuple):
+    """Where a piece lies. `node` is a link's tail, or the middle of a series."""
+
+    ends: frozenset[Hashable]
+    node: Hashable = None
+
+
+def decompose(arcs: Iterable[tuple[Any, Any, int]], source: Hashable, sink: Hashable, *, directed: bool) -> Piece:
+    """The tree over the links (tail, head, link) that lie on a route from source to sink, of which there must be one.
+
+    All simple routes cross an edge of such a graph in the same direction, so links against it are left out.
+    """
+    edges = {}
+    beside: dict[Hashable, dict[Hashable, Piece]] = defaultdict(dict)
+
+    def connect(piece: Piece, first: Hashable, second: Hashable, node: Hashable) -> None:
+        edges[piece] = _Edge(frozenset((first, second)), node)
+        if second in beside[first]:
+            piece = Piece("parallel", parts=(beside[first][second], piece))
+            edges[piece] = _Edge(frozenset((first, second)))
+        beside[first][second] = beside[second][first] = piece
+
+    for tail, head, link in _on_some_route(list(arcs), source, sink, directed):
+        connect(Piece("link", link), tail, head, tail)
+    waiting = list(beside)
+    while waiting:
+        node = waiting.pop()
+        if node not in (source, sink) and len(beside.get(node, ())) == 2:
+            (first, before), (second, after) = beside.pop(node).items()
+            del beside[first][node], beside[second][node]
+            connect(Piece("series", parts=(before, after)), first, second, node)
+            waiting += [first, second]
+    if len(beside) > 2:
+        raise NotApplicableError("the network is not series-parallel between its source and its sink")
+    root = beside[source][sink]
+    return _without_backward_links(root, edges, source) if directed else root
+
+
+def _on_some_route(
+    arcs: list[tuple[Any, Any, int]], source: Hashable, sink: Hashable, directed: bool
+) -> list[tuple[Any, Any, int]]:
+    if directed:
+        arcs = [arc for arc in arcs if arc[1] != source and arc[0] != sink]
+        graph = nx.DiGraph(arc[:2] for arc in arcs)
+        between = (nx.descendants(graph, source) & nx.ancestors(graph, sink)) | {source, sink}
+        arcs = [arc for arc in arcs if between.issuperset(arc[:2])]
+    blocks = nx.biconnected_components(nx.Graph([(source, sink), *(arc[:2] for arc in arcs)]))
+    block = next(block for block in blocks if {source, sink} <= block)
+    return [arc for arc in arcs if arc[0] != arc[1] and block.issuperset(arc[:2])]
+
+
+def _without_backward_links(root: Piece, edges: dict[Piece, _Edge], source: Hashable) -> Piece:
+    pieces, entry = root.bottom_up(), {root: source}
+    for piece in reversed(pieces):
+        for part in piece.parts:
+            entry[part] = entry[piece] if entry[piece] in edges[part].ends else edges[piece].node
+    kept: dict[Piece, Piece] = {}
+    for piece in pieces:
+        parts = tuple(kept[part] for part in piece.parts if part in kept)
+        if len(parts) == 2:
+            kept[piece] = Piece(piece.kind, parts=parts)
+        elif parts and piece.kind == "parallel":
+            kept[piece] = parts[0]
+        elif piece.kind == "link" and edges[piece].node == entry[piece]:
+            kept[piece] = piece
+    return kept[root]
