@@ -37,7 +37,7 @@ def branch_and_bound(tightener: Tightener) -> None:
         if region.is_empty:
             continue
         tightener.offer(region)
-        children = _split(region, tightener.enclosure)
+        children = _split(region, tightener.enclosure, tightener.cutoff)
         if not children:
             stuck = min(stuck, region.bound)
         for child in children:
@@ -61,14 +61,14 @@ def _work_on(region: Region, tightener: Tightener) -> None:
             break
 
 
-def _split(region: Region, enclosure: Enclosure) -> list[Region]:
+def _split(region: Region, enclosure: Enclosure, cutoff: float) -> list[Region]:
     """Two regions that together hold all of this one's solutions. None if nothing is left to split."""
     first, second = children = [Region(region.box.copy(), region.bound, region.point, region.basis) for _ in range(2)]
     point, pair_errors = region.point.clip(*region.box), _PAIR_WEIGHT * _pair_errors(region, enclosure)
     columns, errors = _relation_errors(region, enclosure)
     if max(errors.max(initial=0), pair_errors.max(initial=0)) < 1e-12:
         return []
-    if pair_errors.max(initial=0) > errors.max(initial=0):
+    if pair_errors.max(initial=0) > min(errors.max(initial=0), cutoff - region.bound):
         flow, detour = enclosure.pairs[pair_errors.argmax()]
         first.box[1, flow] = 0.0
         first.box[0, detour] = second.box[1, detour] = _SOME_DETOUR if point[detour] > 10 * _SOME_DETOUR else 0.0
@@ -90,7 +90,9 @@ def _relation_errors(region: Region, enclosure: Enclosure) -> tuple[Indices, Flo
     point = region.point.clip(*region.box)
     products, curves = enclosure.products, enclosure.curves
     result, left, right = point[products].T
-    errors = np.concatenate([result - left * right, point[curves[:, 0]] - enclosure.curves_at(point[curves[:, 1]])])
+    errors = np.concatenate(
+        [(result - left * right) / np.maximum(right, 1), point[curves[:, 0]] - enclosure.curves_at(point[curves[:, 1]])]
+    )
     columns = np.vstack([products, curves[:, [1, 1, 1]]])
     can_split = (np.diff(region.box[:, columns[:, 1:]], axis=0)[0] > 1e-7).all(axis=1)
     return columns, np.abs(errors) * (

@@ -23,7 +23,7 @@ def refine(skeleton: Skeleton, run: Run) -> None:
 def _loosest(skeleton: Skeleton) -> list[Variable]:
     """The variables to split, for the relations that the last solution breaks most."""
     errors = [
-        (abs(result.value - left.value * right.value), left)
+        (abs(result.value - left.value * right.value) / max(right.value, 1), left)
         for result, left, right, is_implied in skeleton.products
         if not is_implied
     ]

@@ -14,6 +14,8 @@ from mpec.exact.solvers.translation import translate
 from mpec.run import Run
 
 FEASIBILITY = 1e-7
+# With larger numbers, solvers call feasible models infeasible.
+_LARGEST = 1e10
 # How long a solver may overrun its time limit before it is killed.
 _GRACE_SECONDS = 0.5
 
@@ -55,6 +57,9 @@ def minimise(
     if translation is None:
         return Outcome(cutoff, True)
     bound = -math.inf
+    if any(end and abs(end) > _LARGEST for variable in translation.variables for end in variable.bounds):
+        _log.warning("The model's numbers span too many magnitudes for a solver's bound to be trusted.")
+        return Outcome(bound, False)
     if not run.remaining:
         return Outcome(bound, False)
     with worker_for(solver) as worker:

@@ -85,7 +85,7 @@ def test_scip_does_not_cut_off_the_optimum_with_its_sos1_cuts():
     instance, units = awkward(6).rescaled(15)
     formulation = mpec.formulate(instance, "kkt", cost_limit=15.2602 / units.cost)
     replace_complementarity(formulation.model, sos1=True)
-    assert mpec.solve_formulation(formulation).details["model_bound"] * units.cost <= 14.926065
+    assert mpec.solve_formulation(formulation, time_limit=3).details["model_bound"] * units.cost <= 14.926065
 
 
 @every_method
