@@ -26,6 +26,7 @@ _SUITE += [
     for group, family in [("affine grid", "grid"), ("series-parallel", "series-parallel")]
     for seed in range(6)
 ]
+_SUITE += [("two tolls", {"problem": "tolls", "family": "grid", "seed": seed}) for seed in range(4)]
 _COLUMNS = {"method", "status", "objective", "lower_bound", "ratio_low", "ratio_high", "guarantee", "seconds"}
 _MARK = ".mpec-demo"
 

@@ -16,6 +16,7 @@ def _methods(problem: str, citations: dict[str, str]) -> list[Method]:
 
 _CNDP = "Gairing, Harks and Klimm, Complexity and Approximation of the Continuous Network Design Problem"
 _BUDGETED = "Bhaskar, Ligett and Schulman, The Network Improvement Problem for Equilibrium Routing"
+_TOLLS = "Harks, Kleinert, Klimm and Möhring, Computing Network Tolls with Support Constraints"
 
 METHODS = [
     *_methods(
@@ -36,6 +37,17 @@ METHODS = [
             "parallel-links": f"{_BUDGETED}, Corollary 15",
             "parallel-paths": f"{_BUDGETED}, section 5.2",
             "series-parallel": f"{_BUDGETED}, Theorem 25",
+            "descent": "",
+        },
+    ),
+    *_methods(
+        "tolls",
+        {
+            "parallel-grid": f"{_TOLLS}, Theorem 3.12",
+            "parallel-convex": f"{_TOLLS}, Theorem 4.7",
+            "mct": f"{_TOLLS}, section 5.1",
+            "emcd": f"{_TOLLS}, section 5.2",
+            "ct": f"{_TOLLS}, section 5.3",
             "descent": "",
         },
     ),

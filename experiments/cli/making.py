@@ -45,6 +45,8 @@ def import_(
     budget: Annotated[float | None, Option(metavar="X", help="For budgeted-cndp.")] = None,
     widenable: Annotated[int | None, Option(metavar="N", help="Price only the N most congested links.")] = None,
     max_added: Annotated[float | None, Option(metavar="X", help="The most that one link can gain.")] = None,
+    max_tolled: Annotated[int | None, Option(metavar="N", help="tolls: how many links can have one.")] = None,
+    max_toll: Annotated[float | None, Option(metavar="X", help="tolls: the highest toll.")] = None,
     option: flags.Options = None,
     through_zones: flags.ThroughZones = False,
     out: flags.Out = None,
@@ -60,6 +62,8 @@ def import_(
         "budget": budget,
         "widenable": widenable,
         "max_added": max_added,
+        "max_tolled": max_tolled,
+        "max_toll": max_toll,
     }
     options = flags.parse_options(option, named)
     _deliver(import_tntp(*locate_tntp(net, trips), problem, through_zones, options), out, force)

@@ -1,7 +1,7 @@
 """Results as a person reads them."""
 
 from experiments.cli.display import print_table
-from experiments.report.numbers import interval, number, with_fraction
+from experiments.report.numbers import ABSENT, interval, number, with_fraction
 from mpec.comparison import Comparison
 from mpec.problems.instance import Instance
 from mpec.result import Result
@@ -48,11 +48,14 @@ def print_comparison(comparison: Comparison) -> None:
             interval(result.ratio_low, result.ratio_high),
             with_fraction(result.guarantee),
             with_fraction(result.instance_guarantee),
+            f"{result.details['rho']:.3%}" if "rho" in result.details else ABSENT,
             f"{result.seconds:.2f}",
         )
         for result in comparison.methods
     )
-    print_table(("method", "status", "objective", "ratio", "guarantee", "here", "seconds"), rows)
+    columns = zip(("method", "status", "objective", "ratio", "guarantee", "here", "ρ", "seconds"), *rows, strict=True)
+    header, *cells = zip(*(column for column in columns if set(column[1:]) != {ABSENT}), strict=True)
+    print_table(header, cells)
     if comparison.upper_bound is not None:
         print(f"\nThe optimum is in [{number(comparison.lower_bound or 0.0)}, {number(comparison.upper_bound)}].")
     for result in comparison.methods:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from experiments.data.datasets import look_up
-from experiments.instances import budgeted_cndp, cndp
+from experiments.instances import budgeted_cndp, cndp, tolls
 from experiments.instances.built_in import BUILT_IN, built_in
 from mpec.errors import InputError
 from mpec.formats.instances import from_dict, read
@@ -22,6 +22,7 @@ __all__ = ["generate", "load"]
 FAMILIES: dict[str, dict[str, Callable[..., dict[str, Any]]]] = {
     "cndp": cndp.FAMILIES,
     "budgeted-cndp": budgeted_cndp.FAMILIES,
+    "tolls": tolls.FAMILIES,
 }
 
 

@@ -17,11 +17,11 @@ from experiments.instances.draws import (
     commas,
     draw_roads,
     draw_trips,
+    parse_arcs,
     spread,
     uniform,
 )
 from experiments.instances.topologies import Topology
-from mpec.errors import InputError
 
 Budget = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
@@ -121,11 +121,7 @@ def disjoint_paths(
         arcs += [f"{tail}>{head}" for tail, head in pairs if random.random() < 0.5 / size]
     links = [affine_link("s", "s1", 1, 0, capacity=1), affine_link("t1", "t", 0, 1, capacity=1)]
     links += [affine_link("s", "s2", 0, 1, capacity=1), affine_link("t2", "t", 1, 0, capacity=1)]
-    for arc in dict.fromkeys(arcs):
-        ends = [node.strip() for node in arc.split(">")]
-        if len(ends) != 2 or {"", "s", "t"} & set(ends):
-            raise InputError(f"disjoint-paths: arcs: expected TAIL>HEAD, with nodes other than s and t, not {arc!r}")
-        links.append(affine_link(ends[0], ends[1], 0, 1, price=1))
+    links += [affine_link(tail, head, 0, 1, price=1) for tail, head in parse_arcs(arcs)]
     return {"links": links, "trips": [{"from": "s", "to": "t", "demand": 1}], "budget": budget}
 
 

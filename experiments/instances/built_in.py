@@ -9,6 +9,7 @@ from experiments.data.locating import locate_tntp
 from mpec.formats.instances import from_dict
 from mpec.formats.records import read_json
 from mpec.formats.tntp import read_network
+from mpec.network.latency import Power
 from mpec.problems.instance import Instance
 
 
@@ -47,6 +48,16 @@ def _table(name: str) -> Callable[[], dict[str, Any]]:
     return partial(read_json, Path(__file__).parent / "classics" / f"{name}.json")
 
 
+def _parallel(*links: tuple[float, float, float, bool]) -> dict[str, Any]:
+    """One unit of demand on links with the latency free + scale · x^power, tollable or not."""
+    entries = [
+        {"from": 1, "to": 2, "latency": Power(free=free, scale=scale, power=power), "capacity": 1, "tollable": tollable}
+        for free, scale, power, tollable in links
+    ]
+    return {"links": entries, "trips": [{"from": 1, "to": 2, "demand": 1}]}
+
+
+_TOLLS = "Harks, Kleinert, Klimm and Möhring, Computing Network Tolls with Support Constraints"
 _HARKER_FRIESZ = "Harker and Friesz, Bounding the solution of the continuous equilibrium network design problem (1984)"
 
 BUILT_IN = {
@@ -60,5 +71,23 @@ BUILT_IN = {
         "76 links, of which 10 can be widened. Needs `mpec data fetch SiouxFalls`",
         "Suwansirikul, Friesz and Tobin (1987), on the network of the Transportation Networks for Research Core Team",
         _sioux_falls,
+    ),
+    "nine-node": BuiltIn(
+        "tolls",
+        "18 links, two tolls",
+        "Hearn and Ramana, Solving congestion toll pricing models (1998)",
+        _table("nine-node"),
+    ),
+    "tolls-example-4-1": BuiltIn(
+        "tolls",
+        "Two untollable links whose common latency is not convex in the demand",
+        f"{_TOLLS}, Example 4.1",
+        partial(_parallel, (0, 4, 2, False), (1, 1, 2, False)),
+    ),
+    "tolls-example-4-4": BuiltIn(
+        "tolls",
+        "Three parallel links whose cost is not convex",
+        f"{_TOLLS}, Example 4.4",
+        partial(_parallel, (1, 1, 2, False), (1, 1 / 23, 1, True), (0, 1, 1, True)),
     ),
 }

@@ -56,6 +56,15 @@ def affine_link(tail: object, head: object, free: float, scale: float, **rest: A
     return {"from": tail, "to": head, "latency": {"type": "power", "free": free, "scale": scale, "power": 1}, **rest}
 
 
+def parse_arcs(arcs: list[str]) -> list[tuple[str, str]]:
+    """Arcs written as TAIL>HEAD, for the gadgets, which add the nodes s and t."""
+    ends = [[node.strip() for node in arc.split(">")] for arc in dict.fromkeys(arcs)]
+    for nodes in ends:
+        if len(nodes) != 2 or {"", "s", "t"} & set(nodes):
+            raise InputError(f"arcs: expected TAIL>HEAD, with nodes other than s and t, not {'>'.join(nodes)!r}")
+    return [(tail, head) for tail, head in ends]
+
+
 def draw_roads(
     arcs: list[tuple[int, int]], kind: LatencyKind, trips: list[dict[str, Any]], random: Generator
 ) -> list[dict[str, Any]]:

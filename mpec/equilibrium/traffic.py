@@ -58,17 +58,24 @@ class Traffic:
         *,
         capacities: ArrayLike | None = None,
         tolls: ArrayLike | None = None,
+        social_weight: float | None = None,
         gap: float = 1e-12,
         should_stop: Callable[[], bool] = lambda: False,
     ) -> Assignment:
-        """Solve to a relative gap. Capacities and tolls that are not given stay as they were.
+        """Solve to a relative gap. What is not given stays as it was.
 
+        `social_weight` is the share of the delay caused to others that travellers count: 0 at the user
+        equilibrium, and 1 at the system optimum.
         Raises UnroutableError if a trip has no open route, or the demand does not fit through the queues.
         """
         if capacities is not None:
             self._set(CAPACITY, "capacities", capacities)
         if tolls is not None:
             self._set(OFFSET, "tolls", tolls)
+        if social_weight is not None:
+            if not 0 <= social_weight <= 1:
+                raise InputError(f"social_weight must be from 0 to 1, not {social_weight:g}")
+            self._table[:, EXTERNAL] = social_weight
         self._table[self._queues, SHAPE] = costs.FIRST_BRINK
         self._last = self._measure(*self._settle(gap, should_stop), gap)
         return self._last
@@ -175,6 +182,8 @@ class Traffic:
         costs.measure_links(table, flow, measures)
         total, area, paid = float(flow @ times), float(areas.sum()), float(flow @ table[:, OFFSET])
         own, external = table[0, OWN], table[0, EXTERNAL]
+        if self._has_kinks and external:  # At a kink, the slope is whichever balances the routes.
+            caused = np.where(flow > 0, (self._cost - table[:, OFFSET] - own * times) / external, 0.0).clip(0)
         objective = paid + sum(weight * term for weight, term in [(own - external, area), (external, total)] if weight)
         # Past a brink the kernel's costs are not the true ones, so its gap proves nothing.
         is_true = (flow[self._queues] <= table[self._queues, SHAPE] * table[self._queues, CAPACITY]).all()

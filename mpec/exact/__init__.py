@@ -6,6 +6,7 @@ from mpec.method import Method
 _NAMES = {
     "cndp": ("capacity", "exact", "kkt", "milp"),
     "budgeted-cndp": ("capacity", "exact", "kkt", "milp"),
+    "tolls": ("tolls", "exact", "kkt", "milp"),
 }
 
 METHODS = [

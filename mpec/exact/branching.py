@@ -50,7 +50,7 @@ def _work_on(region: Region, tightener: Tightener) -> None:
     """Squeeze the relations that the region's solution breaks most, for as long as that pays."""
     enclosure, run = tightener.enclosure, tightener.run
     tightener.relax(region)
-    while run.remaining and not region.is_empty:
+    while run.remaining and not region.is_empty and not _choice_errors(region, enclosure).any():
         bound, open_pairs = region.bound, np.inf
         while not region.is_empty and open_pairs > (open_pairs := enclosure.open_pairs(region.box).sum()):
             if len(worst := _worst(_pair_errors(region, enclosure), _PAIRS)):
@@ -68,6 +68,10 @@ def _split(region: Region, enclosure: Enclosure, cutoff: float) -> list[Region]:
     columns, errors = _relation_errors(region, enclosure)
     if max(errors.max(initial=0), pair_errors.max(initial=0)) < 1e-12:
         return []
+    if (choice_errors := _choice_errors(region, enclosure)).any():
+        amount, switch = enclosure.pairs[choice_errors.argmax()]
+        first.box[1, amount], first.box[0, switch], second.box[1, switch] = 0.0, 1.0, 0.0
+        return children
     if pair_errors.max(initial=0) > min(errors.max(initial=0), cutoff - region.bound):
         flow, detour = enclosure.pairs[pair_errors.argmax()]
         first.box[1, flow] = 0.0
@@ -86,18 +90,26 @@ def _pair_errors(region: Region, enclosure: Enclosure) -> Floats:
 
 
 def _relation_errors(region: Region, enclosure: Enclosure) -> tuple[Indices, Floats]:
-    """Three columns for each product and curve, of which the last two can be split, and its error."""
+    """Three columns for each needed relation, of which the last two can be split, and its error."""
     point = region.point.clip(*region.box)
-    products, curves = enclosure.products, enclosure.curves
+    products, curves, congestions = enclosure.products, enclosure.curves, enclosure.congestions
     result, left, right = point[products].T
+    total, flow, _, utilisation = point[congestions].T
     errors = np.concatenate(
-        [(result - left * right) / np.maximum(right, 1), point[curves[:, 0]] - enclosure.curves_at(point[curves[:, 1]])]
+        [
+            enclosure.is_needed_product * (result - left * right) / np.maximum(right, 1),
+            enclosure.is_needed_curve * (point[curves[:, 0]] - enclosure.curves_at(point[curves[:, 1]])),
+            enclosure.is_needed_congestion * np.maximum(flow * enclosure.latencies.at(utilisation)[0] - total, 0),
+        ]
     )
-    columns = np.vstack([products, curves[:, [1, 1, 1]]])
-    can_split = (np.diff(region.box[:, columns[:, 1:]], axis=0)[0] > 1e-7).all(axis=1)
-    return columns, np.abs(errors) * (
-        can_split & np.concatenate([enclosure.is_needed_product, enclosure.is_needed_curve])
-    )
+    columns = np.vstack([products, curves[:, [1, 1, 1]], congestions[:, [3, 3, 3]]])
+    return columns, np.abs(errors) * (np.diff(region.box[:, columns[:, 1:]], axis=0)[0] > 1e-7).all(axis=1)
+
+
+def _choice_errors(region: Region, enclosure: Enclosure) -> Floats:
+    """The errors of the pairs with a binary. Until those choices are made, tightening achieves little."""
+    errors = _pair_errors(region, enclosure) * np.isin(enclosure.pairs[:, 1], enclosure.integers)
+    return errors * (errors > 1e-9)
 
 
 def _worst(errors: Floats, how_many: int) -> Indices:

@@ -43,6 +43,9 @@ class Enclosure:
         self.is_needed_product = np.array([not product.is_implied for product in skeleton.products], bool)
         self.is_needed_curve = np.array([not curve.is_implied for curve in skeleton.curves], bool)
 
+        self.is_needed_congestion = np.array([not congestion.is_implied for congestion in skeleton.congestions], bool)
+        self.latencies = LatencyTable([congestion.latency for congestion in skeleton.congestions])
+
         shapes = [curve.shape for curve in skeleton.curves]
         self._bends = np.array([-1.0 if shape.is_root else 1.0 for shape in shapes])
         self._shapes, self._shapes_at_points = LatencyTable(shapes), LatencyTable(shapes * _POINTS)

@@ -32,6 +32,14 @@ def _loosest(skeleton: Skeleton) -> list[Variable]:
         for result, argument, shape, is_implied in skeleton.curves
         if not is_implied
     ]
+    errors += [
+        (
+            flow.value * latency.at(min(max(utilisation.value, utilisation.lb), utilisation.ub)) - total.value,
+            utilisation,
+        )
+        for total, flow, _, utilisation, latency, is_implied in skeleton.congestions
+        if not is_implied
+    ]
     worst = max((error for error, _ in errors), default=0.0)
     return [variable for error, variable in errors if error > max(0.1 * worst, 1e-9)]
 

@@ -93,6 +93,11 @@ def _budgeted_cndp(
     return data | {"budget": budget}
 
 
+def _tolls(network: RoadNetwork, *, max_tolled: Count | None = None, max_toll: Amount | None = None) -> dict[str, Any]:
+    """Every link is tollable. The file's own tolls are left out."""
+    return {"links": _links(network), "max_tolled": max_tolled, "max_toll": max_toll}
+
+
 def _links(network: RoadNetwork) -> list[dict[str, Any]]:
     return [
         {"from": road.tail, "to": road.head, "latency": road.latency, "capacity": road.open_capacity}
@@ -108,4 +113,4 @@ def _most_congested(network: RoadNetwork) -> list[int]:
     return np.argsort(-found.flows * found.delays_caused, kind="stable").tolist()
 
 
-_PROBLEMS: dict[str, Callable[..., dict[str, Any]]] = {"cndp": _cndp, "budgeted-cndp": _budgeted_cndp}
+_PROBLEMS: dict[str, Callable[..., dict[str, Any]]] = {"cndp": _cndp, "budgeted-cndp": _budgeted_cndp, "tolls": _tolls}

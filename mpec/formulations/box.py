@@ -21,8 +21,8 @@ class Box:
     """By origin and arc: whether the arc lies on some route to one of the origin's sinks."""
 
 
-def first_box(instance: RoadInstance, cost_limit: float) -> Box:
-    """Neither a link nor a trip can use up more than the slack."""
+def first_box(instance: RoadInstance, cost_limit: float, most_paid: float = 0.0) -> Box:
+    """Neither a link nor a trip can use up more than the slack. A route's tolls add up to `most_paid` at most."""
     graph = instance.graph
     fastest = np.where(instance.can_open, instance.free_times, np.inf)
     quickest = graph.trip_distances(fastest)
@@ -33,12 +33,12 @@ def first_box(instance: RoadInstance, cost_limit: float) -> Box:
         latency = instance.latencies[link]
         utilisation[link] = _most_utilisation(latency, instance.capacities[link], graph.demand.sum(), slack)
         slowest[link] = latency.at(utilisation[link])
-    longest = np.minimum(quickest + slack / graph.demand, graph.trip_distances(slowest))
+    longest = np.minimum(quickest + slack / graph.demand, graph.trip_distances(slowest)) + most_paid
 
     by_origin = np.split(np.arange(len(graph.demand)), graph.first_trip[1:-1])
     label = np.stack([label_bounds(graph, trips, fastest, longest) for trips in by_origin], axis=1)
     is_reached = np.isfinite(graph.distances(fastest, graph.origins)[:, graph.tail] + fastest[graph.link])
-    matters = is_reached & np.isfinite(label[1][:, graph.head]) & (graph.head != graph.origins[:, None])
+    matters = is_reached & (label[1][:, graph.head] > -np.inf) & (graph.head != graph.origins[:, None])
 
     # A link in use lies on a shortest route, so its time is at most a difference of labels.
     spans = np.zeros(graph.link_count)

@@ -17,6 +17,9 @@ def kkt_formulation(skeleton: Skeleton) -> Formulation:
     for result, argument, shape, is_implied in skeleton.curves:
         if not is_implied:
             block.curves.add(result == shape.at(argument))
+    for total, _, capacity, utilisation, latency, is_implied in skeleton.congestions:
+        if not is_implied:
+            block.curves.add(total >= capacity * utilisation * latency.at(utilisation))
     constraint_pairs(block, skeleton)
     constraint_cuts(block, skeleton, ComponentMap())
     return Formulation(skeleton.instance, skeleton.model, skeleton.cost_limit, False, skeleton.design)

@@ -18,7 +18,8 @@ def label_bounds(
     """
     source = graph.source[trips[0]]
     onward = graph.distances(fastest, graph.sink[trips], backward=True)
-    high = (longest[trips, None] - onward).max(axis=0)
+    with np.errstate(invalid="ignore"):
+        high = np.where(onward < np.inf, longest[trips, None] - onward, -np.inf).max(axis=0)
     low = np.minimum(graph.distances(fastest, np.array([source]))[0], high)
     high[source] = low[source] = 0.0
     return low, high

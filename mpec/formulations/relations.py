@@ -31,7 +31,7 @@ def constraint_cuts(block: pyo.Block, skeleton: Skeleton, breakpoints: Breakpoin
             if (slope := shape.slope(point)) < STEEPEST:
                 above = result - shape.at(point) - slope * (argument - point)
                 block.cuts.add(above <= 0 if shape.is_root else above >= 0)
-    for total, flow, capacity, utilisation, latency in skeleton.congestions:
+    for total, flow, capacity, utilisation, latency, _ in skeleton.congestions:
         for point in _tangent_points(utilisation, breakpoints):
             if (caused := point and point * latency.slope(point)) < STEEPEST:
                 block.cuts.add(total >= (latency.at(point) + caused) * flow - point * caused * capacity)

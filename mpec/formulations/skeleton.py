@@ -51,6 +51,7 @@ class Congestion(NamedTuple):
     capacity: Variable
     utilisation: Variable
     latency: Latency
+    is_implied: bool = True
 
 
 @dataclass

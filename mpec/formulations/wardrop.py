@@ -54,18 +54,25 @@ def constraint_conservation(model: pyo.Block, instance: RoadInstance) -> None:
     model.link_flow = pyo.Constraint(model.links, rule=lambda _, link: model.flow[link] == sum(on_link[link]))
 
 
-def constraint_latency(skeleton: Skeleton, instance: RoadInstance) -> None:
-    """v = u · z and t = S(u). A link with no variable z can have any capacity above its own."""
+def constraint_latency(skeleton: Skeleton, instance: RoadInstance, *, is_time_minimised: bool = False) -> None:
+    """v = u · z and t = S(u). A link with no variable z can have any capacity above its own.
+
+    Each v · t is held to its true value only if the objective needs it.
+    """
     model = skeleton.model
     model.link_time = pyo.Var(model.links, bounds=(0, skeleton.cost_limit * (1 + 1e-9)), doc="v · t")
     for link in model.links:
         total, flow, utilisation = model.link_time[link], model.flow[link], model.utilisation[link]
         skeleton.add_curve(model.time[link], utilisation, instance.latencies[link])
         skeleton.add_product(total, flow, model.time[link], is_implied=True)
-        if link in model.capacity:
+        if instance.is_constant[link]:
+            model.lines.add(total == instance.free_times[link] * flow)
+        elif link in model.capacity:
             skeleton.add_product(flow, utilisation, model.capacity[link])
             skeleton.congestions.append(
-                Congestion(total, flow, model.capacity[link], utilisation, instance.latencies[link])
+                Congestion(
+                    total, flow, model.capacity[link], utilisation, instance.latencies[link], not is_time_minimised
+                )
             )
         else:
             model.lines.add(flow >= utilisation * instance.capacities[link])

@@ -58,8 +58,14 @@ class _Shape(Record):
             return 0.0
         if self.is_constant:
             return math.inf
-        utilisation = self._invert_marginal(price)
+        utilisation = self.utilisation_at_marginal(price)
         return utilisation * (price - self.at(utilisation))
+
+    def utilisation_at_marginal(self, price: float) -> float:
+        """The largest u with S(u) + u · S′(u) ≤ price, or 0 if there is none."""
+        if price < self.at(0.0):
+            return 0.0
+        return self.ceiling if self.is_constant or price == math.inf else self._invert_marginal(price)
 
     def _invert_marginal(self, price: float) -> float:
         return last_where(lambda u: self.at(u) + u * self.slope(u) <= price, self.ceiling)
@@ -135,9 +141,11 @@ class Polynomial(_Shape):
         return sum(factor * utilisation**power / power for power, factor in terms)
 
     def _invert(self, time: float) -> float:
-        if time == self.coefficients[0]:
-            return 0.0
-        return last_where(lambda utilisation: self.at(utilisation) <= time)
+        return _solve_polynomial(self._terms, time - self.coefficients[0])
+
+    def _invert_marginal(self, price: float) -> float:
+        terms = [(power, (power + 1) * factor) for power, factor in self._terms]
+        return _solve_polynomial(terms, price - self.coefficients[0])
 
     def rescaled(self, time_unit: float, utilisation_unit: float) -> Self:
         terms = enumerate(self.coefficients)
@@ -181,6 +189,9 @@ class Queue(_Shape):
 
     def _invert(self, time: float) -> float:
         return (time - self.free) / (time - self.free + self.scale)
+
+    def _invert_marginal(self, price: float) -> float:
+        return -math.expm1(-math.log1p((price - self.free) / self.scale) / 2)
 
     def rescaled(self, time_unit: float, utilisation_unit: float) -> Self:
         assert utilisation_unit == 1, "a queue's pole fixes its unit"
@@ -262,6 +273,18 @@ def last_where(holds: Callable[[float], bool], high: float = math.inf) -> float:
     while low < (middle := (low + high) / 2) < high:
         low, high = (middle, high) if holds(middle) else (low, middle)
     return low
+
+
+def _solve_polynomial(terms: list[tuple[int, float]], value: float) -> float:
+    """The u at which Σ factor · u^power reaches the value. It is convex, so Newton's steps never overshoot."""
+    u = min((value / factor) ** (1 / power) for power, factor in terms)
+    while u > 0:
+        excess = sum(factor * u**power for power, factor in terms) - value
+        step = excess / sum(power * factor * u ** (power - 1) for power, factor in terms)
+        if not step > 2e-16 * u:
+            break
+        u -= step
+    return u
 
 
 def _slopes(points: tuple[tuple[float, float], ...]) -> list[float]:

@@ -4,9 +4,12 @@ from mpec.errors import InputError
 from mpec.problems.budgeted_cndp import BudgetedCndp
 from mpec.problems.cndp import Cndp
 from mpec.problems.instance import Instance
+from mpec.problems.tolls import Tolls
 from mpec.spelling import nearest
 
-PROBLEMS: dict[str, type[Instance]] = {kind.model_fields["problem"].default: kind for kind in (Cndp, BudgetedCndp)}
+PROBLEMS: dict[str, type[Instance]] = {
+    kind.model_fields["problem"].default: kind for kind in (Cndp, BudgetedCndp, Tolls)
+}
 
 
 def problem_named(name: object, place: str = "") -> type[Instance]:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from mpec.errors import RejectedDesignError
-from mpec.problems.instance import TOLERANCE, Evaluation, Units, power_of_two_near
+from mpec.problems.instance import TOLERANCE, Evaluation, Units
 from mpec.problems.roads import RoadInstance, RoadLink
 from mpec.types import Floats, Mask, NonNegative, Positive
 
@@ -101,7 +101,7 @@ class CapacityInstance(RoadInstance):
 
     def _evaluate(self, design: Floats) -> Evaluation:
         self._check_limits(design)
-        equilibrium = self._equilibrium(self.capacities + design)
+        equilibrium = self._equilibrium(self.traffic(), capacities=self.capacities + design)
         time, investment = equilibrium.total_travel_time, self.investment(design)
         details = {"travel_time": time, "investment": investment}
         return Evaluation(time + self.investment_weight * investment, equilibrium.flows, details)
@@ -115,28 +115,11 @@ class CapacityInstance(RoadInstance):
             raise RejectedDesignError(f"the design adds {added[link]:.9g} to link {link}, but {limit}")
 
     def _rescaled_fields(self, typical_cost: float, money_unit: float | None) -> tuple[dict[str, Any], Units]:
-        """Links and trips in units in which a typical demand is 1, and so is the time of a typical trip.
-
-        Each link gets its own unit of capacity, in which that time is added at a utilisation of about 1.
-        Money is measured like total travel time, unless it has a unit of its own.
-        """
-        flow_unit = power_of_two_near(self.graph.demand.mean())
-        time_unit = power_of_two_near(typical_cost / self.graph.demand.sum())
-        cost_unit = flow_unit * time_unit
-        links, units = [], []
-        for link in self.links:
-            latency = link.latency
-            crowded = 1.0 if latency.ceiling == 1 else latency.utilisation_at(latency.at(0.0) + time_unit)
-            utilisation_unit = power_of_two_near(crowded)
-            units.append(unit := flow_unit / utilisation_unit)
-            changes = {
-                "latency": latency.rescaled(time_unit, utilisation_unit),
-                "capacity": link.capacity / unit,
-            }
-            if link.price:
-                changes["price"] = link.price * unit**self.price_power / (money_unit or cost_unit)
-            if link.max_added:
-                changes["max_added"] = link.max_added / unit
-            links.append(link.model_copy(update=changes))
-        trips = [trip.model_copy(update={"demand": trip.demand / flow_unit}) for trip in self.trips]
-        return {"links": links, "trips": trips}, Units(np.array(units), flow_unit, cost_unit)
+        """Money is measured like total travel time, unless it has a unit of its own."""
+        links, trips, units = self._rescaled_roads(typical_cost)
+        for index, (link, unit) in enumerate(zip(self.links, np.ravel(units.design).tolist(), strict=True)):
+            price = link.price and link.price * unit**self.price_power / (money_unit or units.cost)
+            links[index] = links[index].model_copy(
+                update={"price": price, "max_added": link.max_added and link.max_added / unit}
+            )
+        return {"links": links, "trips": trips}, units

@@ -1,7 +1,7 @@
 """What the problems with travellers have in common: trips, zones, and the Wardrop equilibrium."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool, model_validator
 from mpec.errors import NotApplicableError, RejectedDesignError, UnroutableError
 from mpec.network.graph import Graph
 from mpec.network.latency import Latency
-from mpec.problems.instance import Instance, Link, Node
+from mpec.problems.instance import Instance, Link, Node, Units, power_of_two_near
 from mpec.types import Floats, Mask, NonNegative, Record
 
 if TYPE_CHECKING:
@@ -103,13 +103,31 @@ class RoadInstance(Instance):
 
         return Traffic(self.graph, self.latencies, self.capacities, system_optimum=system_optimum)
 
-    def _equilibrium(self, capacities: Floats, tolls: Floats | None = None) -> "Assignment":
-        """Solved from cold, so that a design's score never depends on what was scored before."""
+    def _equilibrium(self, traffic: "Traffic", **changes: Any) -> "Assignment":
+        """Evaluators start from cold, so that a design's score never depends on what was scored before."""
         try:
-            equilibrium = self.traffic().solve(capacities=capacities, tolls=tolls)
+            equilibrium = traffic.solve(**changes)
         except UnroutableError as error:
             raise RejectedDesignError(str(error)) from None
         # Rounding can keep a nearly full queue from 1e-12. Beyond this gap, the score is not to be trusted.
         if not equilibrium.relative_gap <= 1e-8:
             raise RejectedDesignError(f"its equilibrium stalls at a relative gap of {equilibrium.relative_gap:.0e}")
         return equilibrium
+
+    def _rescaled_roads(self, typical_cost: float) -> tuple[list[RoadLink], list[Trip], Units]:
+        """Links and trips in units in which a typical demand is 1, and so is the time of a typical trip.
+
+        Each link gets its own unit of capacity, in which that time is added at a utilisation of about 1.
+        """
+        flow_unit = power_of_two_near(self.graph.demand.mean())
+        time_unit = power_of_two_near(typical_cost / self.graph.demand.sum())
+        links, units = [], []
+        for link in self.links:
+            latency = link.latency
+            crowded = 1.0 if latency.ceiling == 1 else latency.utilisation_at(latency.at(0.0) + time_unit)
+            utilisation_unit = power_of_two_near(crowded)
+            units.append(unit := flow_unit / utilisation_unit)
+            changes = {"latency": latency.rescaled(time_unit, utilisation_unit), "capacity": link.capacity / unit}
+            links.append(link.model_copy(update=changes))
+        trips = [trip.model_copy(update={"demand": trip.demand / flow_unit}) for trip in self.trips]
+        return links, trips, Units(np.array(units), flow_unit, flow_unit * time_unit)

@@ -1,0 +1,1 @@
+"""Algorithms for tolls on a limited set of links."""

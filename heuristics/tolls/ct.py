@@ -1,0 +1,32 @@
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from heuristics.tolls.iteration import Repetitions, Rule, State, set_tolls
+from mpec.method import Proposal
+from mpec.problems.tolls import Tolls
+from mpec.run import Run
+from mpec.types import Floats
+
+
+def ct(
+    instance: Tolls,
+    run: Run,
+    *,
+    rule: Rule = "mct",
+    repetitions: Repetitions = 1,
+    step: Annotated[float, Field(gt=0, lt=1e100)] = 0.1,
+) -> Proposal | None:
+    """Add a fixed step to the toll of the overused link of highest marginal cost, until none is overused."""
+    return set_tolls(instance, run, partial(_steps, step), rule, repetitions)
+
+
+def _steps(step: float, optimum: State, equilibrium: Callable[[], State], cap: float) -> Iterator[Floats]:
+    tolls = np.zeros(len(optimum.flows))
+    while (is_overused := (now := equilibrium()).exceeds(optimum) & (tolls < cap)).any():
+        link = np.argmax(np.where(is_overused, now.marginals, -np.inf))
+        tolls[link] = min(tolls[link] + step, cap)
+        yield tolls

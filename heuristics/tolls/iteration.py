@@ -1,0 +1,89 @@
+"""What the paper's three algorithms for general networks share: the choice of links, and the loop."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Annotated, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from pydantic import Field
+
+from mpec.bounds.tolling import prove_system_optimum
+from mpec.equilibrium.assignment import Assignment
+from mpec.method import Proposal
+from mpec.problems.tolls import Tolls
+from mpec.run import Run
+from mpec.types import Floats, Indices, Mask
+
+Rule: TypeAlias = Literal["mct", "dmct", "dft", "random"]
+Repetitions: TypeAlias = Annotated[int, Field(ge=1)]
+
+COOLING = 0.9
+# The longest run in the paper has 11,912.
+_MOST_ITERATIONS = 20_000
+
+
+class State(NamedTuple):
+    """The flows f on the tolled links, and their marginal external costs m(f) = f · ℓ′(f)."""
+
+    flows: Floats
+    marginals: Floats
+
+    def exceeds(self, optimum: "State") -> Mask:
+        return self.flows > optimum.flows + 1e-9 * self.flows
+
+
+# From the system optimum, the equilibrium under the latest tolls, and the cap, to the tolls of each iteration.
+Algorithm: TypeAlias = Callable[[State, Callable[[], State], float], Iterator[Floats]]
+
+
+def set_tolls(instance: Tolls, run: Run, algorithm: Algorithm, rule: Rule, repetitions: int) -> Proposal | None:
+    """The algorithm's last tolls on the links that the rule selects. Of several random selections, the best."""
+    if not prove_system_optimum(instance, run):
+        return None
+    attempts = [_iterate(instance, run, algorithm, select(instance, rule, run))]
+    while rule == "random" and len(attempts) < repetitions and run.remaining:
+        attempts.append(_iterate(instance, run, algorithm, select(instance, rule, run)))
+    tolls, trace = min(attempts, key=lambda attempt: attempt[1][-1])
+    details = {"iterations": len(trace) - 1, "trace": trace}
+    if len(attempts) > 1:
+        details |= {
+            "repetitions": len(attempts),
+            "mean_objective": float(np.mean([trace[-1] for _, trace in attempts])),
+        }
+    return Proposal(tolls, details=details)
+
+
+def select(instance: Tolls, rule: Rule, run: Run) -> Indices:
+    """The links to toll (Algorithm 7). If the instance sets no limit on their number, all that are tollable."""
+    links = np.flatnonzero(instance.is_candidate)
+    if instance.most_tolled == len(links):
+        return links
+    if rule == "random":
+        return np.sort(run.random.choice(links, instance.most_tolled, replace=False))
+    selfish, optimum = _on(links, instance.traffic().solve()), _on(links, instance.system_optimum)
+    score = {
+        "mct": selfish.marginals,
+        "dmct": selfish.marginals - optimum.marginals,
+        "dft": selfish.flows - optimum.flows,
+    }[rule]
+    ranked = np.argsort(-score, kind="stable")
+    return links[ranked[selfish.exceeds(optimum)[ranked]][: instance.most_tolled]]
+
+
+def _iterate(instance: Tolls, run: Run, algorithm: Algorithm, links: Indices) -> tuple[Floats, list[float]]:
+    """The last tolls, and the total travel time with none and after each iteration."""
+    traffic, tolls = instance.traffic(), np.zeros(len(instance.links))
+    found = traffic.solve()
+    trace = [found.total_travel_time]
+    if len(links):
+        steps = algorithm(_on(links, instance.system_optimum), lambda: _on(links, found), instance.toll_cap)
+        for tolls[links] in islice(steps, _MOST_ITERATIONS):
+            found = traffic.solve(tolls=tolls)
+            trace.append(found.total_travel_time)
+            if not run.remaining:
+                break
+    return tolls, trace
+
+
+def _on(links: Indices, assignment: Assignment) -> State:
+    return State(assignment.flows[links], assignment.delays_caused[links])

@@ -1,0 +1,136 @@
+"""Tolls on parallel links as a search in one dimension (section 3.1).
+
+Let the untollable links carry the demand d_N, at their common latency L. The tollable ones then take the
+cheapest flow in which no latency exceeds L, and tolls make up the difference to L.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mpec.bounds.allocation import balance_rent
+from mpec.errors import NotApplicableError
+from mpec.method import Proposal
+from mpec.problems.tolls import TIE_BREAK, Tolls
+from mpec.types import Floats, Indices
+
+
+class Split(NamedTuple):
+    """The best flow for one d_N. Its cost is infinite if the tollable links cannot take the rest."""
+
+    untolled: float
+    latency: float
+    cost: float
+    marginal: float
+    """What one more unit would cost on the tollable links."""
+    flows: Floats
+
+
+class ParallelLinks:
+    def __init__(self, instance: Tolls) -> None:
+        pieces = list(instance.series_parallel_tree().members("parallel"))
+        if any(piece.kind != "link" for piece in pieces):
+            raise NotApplicableError("the network is not made of parallel links")
+        links = np.sort([piece.link for piece in pieces])
+        self.tollable, self.untollable = links[instance.is_candidate[links]], links[~instance.is_candidate[links]]
+        if instance.most_tolled < len(self.tollable):
+            raise NotApplicableError("it needs a given set of tollable links, but max_tolled leaves a choice")
+        if instance.max_toll:
+            raise NotApplicableError("it allows no max_toll")
+        for link in links:
+            if instance.latencies[link].is_root:
+                raise NotApplicableError(f"it needs convex latencies, but that of link {link} is concave")
+        self.instance, self.demand = instance, float(instance.graph.demand[0])
+        self.most_untolled = self.demand if len(self.untollable) else 0.0
+        self.best: Split | None = None
+
+    def flows_at(self, links: Indices, latency: float) -> Floats:
+        """The most that each link can carry within this latency."""
+        most = [self.instance.latencies[link].utilisation_at(latency) for link in links]
+        return np.minimum(self.instance.capacities[links] * most, 2 * self.demand)
+
+    def split(self, untolled: float) -> Split:
+        """Algorithms 1 and 2: a search for L, and one for the common marginal cost of the tollable links."""
+        instance, links, latency = self.instance, self.tollable, math.inf
+        if len(self.untollable):
+            latency = float(instance.free_times[self.untollable].min())
+            latency = _fill(lambda time: self.flows_at(self.untollable, time), untolled, latency)[0]
+        room, rest = self.flows_at(links, latency), self.demand - untolled
+
+        def flows_at_marginal(price: float) -> Floats:
+            wanted = [instance.latencies[link].utilisation_at_marginal(price) for link in links]
+            return np.minimum(instance.capacities[links] * wanted, room)
+
+        marginal, flows = _fill(flows_at_marginal, rest, instance.free_times[links].min(initial=math.inf))
+        cost = (
+            (untolled and untolled * latency) + float(flows @ self._times(flows))
+            if marginal < math.inf or not rest
+            else math.inf
+        )
+        found = Split(untolled, latency, cost, marginal, flows)
+        self.best = min(self.best or found, found, key=lambda split: split.cost)
+        return found
+
+    def bound(self, left: Split, right: Split) -> float:
+        """No d_N between the two does better.
+
+        L is at least the left one. The tollable links have at most the right one's room, and their cost is convex.
+        """
+        if right.cost == math.inf:
+            # If it is the untollable links that overflow on the right, a smaller d_N may still fit.
+            return (left.untolled and left.untolled * left.latency) if right.latency == math.inf else math.inf
+        on_tollable = float(right.flows @ self._times(right.flows))
+        width, slope = right.untolled - left.untolled, min(left.latency, right.marginal)
+        return (left.untolled and left.untolled * left.latency) + on_tollable + (width and width * slope)
+
+    def narrow(self, left: Split, right: Split, error: float) -> float:
+        """Algorithm 3: halve the interval around the best of five points. For a convex cost, returns a bound."""
+        points = [left, self.split((left.untolled + right.untolled) / 2), right]
+        for _ in range(50):
+            left, middle, right = points
+            first, third = (self.split((end.untolled + middle.untolled) / 2) for end in (left, right))
+            five = [left, first, middle, third, right]
+            # Where none fits, the last that leaves the untollable links some room is nearest to fitting.
+            best = min(range(5), key=lambda i: (five[i].cost, i if five[i].latency == math.inf else -i - 1))
+            centre = min(max(best, 1), 3)
+            points = five[centre - 1 : centre + 2]
+            bound = min(self.bound(*points[:2]), self.bound(*points[1:]))
+            if bound == math.inf or five[best].cost - bound <= max(0.9 * error, 1e-10 * bound):
+                break
+        return bound
+
+    def is_within(self, bound: float, error: float) -> bool:
+        """Whether the best split is proven within this error, or as near as rounding allows."""
+        return (
+            self.best is not None
+            and self.best.cost < math.inf
+            and self.best.cost - bound <= max(0.9 * error, 1e-9 * self.best.cost)
+        )
+
+    def proposal(self, bound: float, error: float) -> Proposal:
+        assert self.best is not None
+        times, tolls = self._times(self.best.flows), np.zeros(len(self.instance.links))
+        # With no untollable link, the tolls need only make the links in use equal.
+        level = self.best.latency if self.best.latency < math.inf else times[self.best.flows > 0].max()
+        tolls[self.tollable] = np.maximum(level - times, 0.0) * (1 - TIE_BREAK / 100)
+        details = {"untolled_demand": self.best.untolled}
+        if self.is_within(bound, error):
+            details["additive_guarantee"] = error
+        return Proposal(tolls, min(bound, self.best.cost) * (1 - 1e-9), details=details)
+
+    def _times(self, flows: Floats) -> Floats:
+        links = zip(self.tollable, (flows / self.instance.capacities[self.tollable]).tolist(), strict=True)
+        return np.array([self.instance.latencies[link].at(utilisation) for link, utilisation in links], dtype=float)
+
+
+def _fill(flows_at: Callable[[float], Floats], demand: float, lowest: float) -> tuple[float, Floats]:
+    """The level at which the flows add up to the demand, and those flows. Infinite if they never do."""
+    at_lowest = flows_at(lowest)
+    if at_lowest.sum() >= demand:
+        return lowest, at_lowest * (demand / at_lowest.sum() if demand else 0.0)
+    if flows_at(1e30 * (lowest or 1.0)).sum() < demand:
+        return math.inf, 0 * at_lowest
+    high, low, share = balance_rent(lambda rent: float(flows_at(lowest + 1 / rent).sum()), demand, 1 / (lowest or 1.0))
+    return lowest + 1 / low, share * flows_at(lowest + 1 / high) + (1 - share) * flows_at(lowest + 1 / low)

@@ -1,0 +1,64 @@
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import Polynomial as Series
+
+from heuristics.tolls.parallel import ParallelLinks
+from mpec.bounds.tolling import prove_system_optimum
+from mpec.errors import NotApplicableError
+from mpec.method import Proposal
+from mpec.network.latency import Latency, Polynomial, Power, Queue
+from mpec.problems.tolls import Tolls
+from mpec.run import Run
+from mpec.types import Floats
+
+
+def parallel_convex(instance: Tolls, run: Run) -> Proposal | None:
+    """Binary search between breakpoints, where the cost is convex. It is within an additive ε of the optimum."""
+    links = ParallelLinks(instance)
+    every_link = [*links.tollable, *links.untollable]
+    if len(links.tollable) and len(links.untollable):
+        _require_one_shape(instance, every_link)
+    if not prove_system_optimum(instance, run):
+        return None
+    # A breakpoint is where L reaches the free-flow time of a link, tollable or not (Lemma 4.2).
+    breakpoints = {float(links.flows_at(links.untollable, time).sum()) for time in instance.free_times[every_link]}
+    ends = [0.0, *sorted(demand for demand in breakpoints if 0 < demand < links.most_untolled), links.most_untolled]
+    bounds = [links.narrow(left, right, run.settings.epsilon) for left, right in pairwise(map(links.split, ends))]
+    return links.proposal(min(bounds), run.settings.epsilon)
+
+
+def _require_one_shape(instance: Tolls, links: list[int]) -> None:
+    """Theorem 4.9: each latency must be h(αx + β), for one h that is smooth, convex and strictly rising."""
+    shapes = {link: _shape(instance.latencies[link]) for link in links}
+    scale = instance.free_times[links].max()
+    for link, shape in shapes.items():
+        first = shapes[links[0]]
+        if shape is None:
+            raise NotApplicableError(f"the latency of link {link} is not smooth and strictly rising (Theorem 4.9)")
+        if first is not None and (
+            len(shape) != len(first) or not np.allclose(shape, first, rtol=1e-9, atol=1e-12 * scale)
+        ):
+            raise NotApplicableError(
+                f"the latencies of links {links[0]} and {link} are not h(αx + β) for one h (Theorem 4.9)"
+            )
+
+
+def _shape(latency: Latency) -> Floats | None:
+    """What is left of a latency when shifts and stretches of its argument are taken out."""
+    match latency:
+        case _ if latency.degree == 1:
+            return np.ones(1)
+        case Queue(free=free, scale=scale) if scale:
+            return np.array([-1, free - scale])
+        case Power(free=free, power=power) if latency.degree:
+            return np.array([power, free])
+        case Polynomial(coefficients=coefficients) if latency.degree:
+            degree = int(latency.degree)
+            top, below = coefficients[degree], coefficients[degree - 1]
+            # Shift away the second highest term, and stretch the highest to 1.
+            normal = Series(coefficients[: degree + 1])(Series([-below / (degree * top), top ** (-1 / degree)])).coef
+            inner = normal[1 : degree - 1]
+            is_plain = np.allclose(inner, 0, atol=1e-12 * max(coefficients))
+            return np.array([degree, normal[0], *(() if is_plain else inner)])
+    return None

@@ -1,0 +1,31 @@
+import heapq
+from itertools import count, pairwise
+
+import numpy as np
+
+from heuristics.tolls.parallel import ParallelLinks
+from mpec.bounds.tolling import prove_system_optimum
+from mpec.method import Proposal
+from mpec.problems.tolls import Tolls
+from mpec.run import Run
+
+
+def parallel_grid(instance: Tolls, run: Run) -> Proposal | None:
+    """Sample the demand of the untollable links on a grid. The cost is within an additive ε of the optimum.
+
+    The theorem's step comes from a Lipschitz constant, and is far too small to use. So a cell is halved only
+    while its own lower bound leaves room for a gain of ε, which proves the same.
+    """
+    links, order = ParallelLinks(instance), count()
+    if not prove_system_optimum(instance, run):
+        return None
+    grid = [links.split(float(demand)) for demand in np.linspace(0, links.most_untolled, 33)]
+    cells = sorted((links.bound(left, right), next(order), left, right) for left, right in pairwise(grid))
+    while run.remaining and not links.is_within(cells[0][0], run.settings.epsilon):
+        bound, _, left, right = heapq.heappop(cells)
+        middle = links.split((left.untolled + right.untolled) / 2)
+        for half in [(left, middle), (middle, right)]:
+            heapq.heappush(cells, (max(bound, links.bound(*half)), next(order), *half))
+    beside = [split for _, _, *ends in cells if any(end is links.best for end in ends) for split in ends]
+    links.narrow(min(beside, key=lambda split: split.untolled), max(beside, key=lambda split: split.untolled), 0.0)
+    return links.proposal(cells[0][0], run.settings.epsilon)
