@@ -27,6 +27,15 @@ _SUITE += [
     for seed in range(6)
 ]
 _SUITE += [("two tolls", {"problem": "tolls", "family": "grid", "seed": seed}) for seed in range(4)]
+_SUITE += [
+    (group, {"problem": "potential", "seed": seed, **recipe})
+    for group, recipe in [
+        ("series-parallel", {"family": "series-parallel"}),
+        ("no bounds", {"family": "grid", "bounded": False}),
+    ]
+    for seed in range(4)
+]
+_SUITE += [("two levels", {"problem": "expansion", "family": "grid", "seed": seed}) for seed in range(4)]
 _COLUMNS = {"method", "status", "objective", "lower_bound", "ratio_low", "ratio_high", "guarantee", "seconds"}
 _MARK = ".mpec-demo"
 

@@ -17,6 +17,10 @@ def _methods(problem: str, citations: dict[str, str]) -> list[Method]:
 _CNDP = "Gairing, Harks and Klimm, Complexity and Approximation of the Continuous Network Design Problem"
 _BUDGETED = "Bhaskar, Ligett and Schulman, The Network Improvement Problem for Equilibrium Routing"
 _TOLLS = "Harks, Kleinert, Klimm and Möhring, Computing Network Tolls with Support Constraints"
+_POTENTIAL = (
+    "Klimm, Pfetsch, Skutella and Strubberg, Approximating the Network Design Problem for Potential-Based Flows"
+)
+_EXPANSION = "Mahey, Phong and Luna, on separable convexification and DC programming for capacity and flow assignment"
 
 METHODS = [
     *_methods(
@@ -50,5 +54,19 @@ METHODS = [
             "ct": f"{_TOLLS}, section 5.3",
             "descent": "",
         },
+    ),
+    *_methods(
+        "potential",
+        {
+            "convex": f"{_POTENTIAL}, Corollary 2.7",
+            "shortest-path": f"{_POTENTIAL}, Theorem 3.1a",
+            "path-fptas": f"{_POTENTIAL}, Theorem 3.1b",
+            "series-parallel-dp": f"{_POTENTIAL}, section 4.1",
+            "series-parallel": f"{_POTENTIAL}, Theorem 4.4",
+            "descent": "",
+        },
+    ),
+    *_methods(
+        "expansion", {"convexified": f"{_EXPANSION}, Proposition 1", "dca": f"{_EXPANSION}, section 4", "descent": ""}
     ),
 ]

@@ -9,6 +9,8 @@ import pytest
 from scipy.optimize import minimize
 
 import mpec
+from experiments.data.locating import locate_tntp
+from mpec.formats.tntp_instances import import_tntp
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -35,6 +37,16 @@ def cndp(links, trips, **rest):
 
 def budgeted(links, trips, budget, **rest):
     return mpec.from_dict({"problem": "budgeted-cndp", "links": links, "trips": trips, "budget": budget, **rest})
+
+
+def tolls(links, trips, **rest):
+    links = [{"capacity": 1, **one} for one in links]
+    return mpec.from_dict({"problem": "tolls", "links": links, "trips": trips, **rest})
+
+
+def city(name, tolled):
+    """A toll instance as the paper has it, with zones open."""
+    return import_tntp(*locate_tntp(str(SHARED / "tntp" / name)), "tolls", True, {"max_tolled": tolled})
 
 
 def triangle(**rest):

@@ -35,9 +35,9 @@ def generate(
 
 
 def import_(
-    net: flags.Net,
+    net: Annotated[str, Argument(metavar="NET", help="A network's file or folder, or a name from `mpec data list`.")],
     trips: flags.Trips = None,
-    problem: Annotated[str, Option(metavar="NAME", help="The problem to pose.")] = "cndp",
+    problem: Annotated[str | None, Option(metavar="NAME", help="For roads, cndp by default.")] = None,
     price: Annotated[
         float | None, Option(metavar="X", help="Of a unit of capacity. By default, the cost column.")
     ] = None,
@@ -52,9 +52,8 @@ def import_(
     out: flags.Out = None,
     force: flags.Force = False,
 ) -> None:
-    """Turn TNTP files into an instance."""
-    from experiments.data.locating import locate_tntp
-    from mpec.formats.tntp_instances import import_tntp
+    """Turn TNTP, GasLib or MATPOWER files into an instance."""
+    from experiments.data.importing import import_network
 
     named = {
         "price": price,
@@ -66,7 +65,7 @@ def import_(
         "max_toll": max_toll,
     }
     options = flags.parse_options(option, named)
-    _deliver(import_tntp(*locate_tntp(net, trips), problem, through_zones, options), out, force)
+    _deliver(import_network(net, trips, problem, through_zones, options), out, force)
 
 
 def instances(

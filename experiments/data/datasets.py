@@ -12,6 +12,7 @@ from pathlib import Path
 import platformdirs
 
 from mpec.errors import InputError
+from mpec.formats.text import read_bytes
 from mpec.spelling import nearest
 
 _log = logging.getLogger(__name__)
@@ -26,6 +27,8 @@ class Dataset:
     address: str
     sha256: dict[str, str]
     """By each file's path, which is the same below the address and below the source's folder."""
+    archive_sha256: str | None = None
+    """If given, the files come in the archive NAME.zip."""
 
     @property
     def paths(self) -> dict[str, Path]:
@@ -40,10 +43,7 @@ class Dataset:
         return f"{mirror.rstrip('/')}/{self.source}/{file}" if mirror else f"{self.address}/{file}"
 
     def is_intact(self, file: str) -> bool:
-        try:
-            return hashlib.sha256(self.paths[file].read_bytes()).hexdigest() == self.sha256[file]
-        except OSError as error:
-            raise InputError(f"{self.paths[file]}: cannot read the file: {error.strerror}") from None
+        return hashlib.sha256(read_bytes(self.paths[file])).hexdigest() == self.sha256[file]
 
     def local_files(self) -> list[Path]:
         """The files that are on this machine. Warns of any that differ from the published ones."""
@@ -65,7 +65,15 @@ def data_folder() -> Path:
 def datasets() -> list[Dataset]:
     sources = tomllib.loads(Path(__file__).with_name("sources.toml").read_text(encoding="utf-8"))
     return [
-        Dataset(name, key, source["credit"], source["terms"], source["address"], sha256)
+        Dataset(
+            name,
+            key,
+            source["credit"],
+            source["terms"],
+            source["address"],
+            sha256,
+            source.get("archives", {}).get(name),
+        )
         for key, source in sources.items()
         for name, sha256 in source["sha256"].items()
     ]

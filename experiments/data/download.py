@@ -1,5 +1,6 @@
 """Fetch a public network, and check it against its pinned checksums."""
 
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import pooch
 
 from experiments.data.datasets import Dataset
 from mpec.errors import InputError
+from mpec.formats.text import write_bytes
 
 
 def fetch(dataset: Dataset, progress_bar: Any = False) -> list[Path]:
@@ -17,13 +19,17 @@ def fetch(dataset: Dataset, progress_bar: Any = False) -> list[Path]:
             if not dataset.is_intact(file):
                 raise InputError(f"{path}: it differs from the published file; move it away to fetch that")
             continue
-        url = dataset.url(file)
+        url = dataset.url(f"{dataset.name}.zip" if dataset.archive_sha256 else file)
         if not url.startswith(("http://", "https://")):
             raise InputError("MPEC_DATA_MIRROR must start with http:// or https://")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             downloader = pooch.HTTPDownloader(progressbar=progress_bar, chunk_size=1 << 16, timeout=20)
-            pooch.retrieve(url, f"sha256:{dataset.sha256[file]}", path.name, path.parent, downloader=downloader)
+            known_hash = f"sha256:{dataset.archive_sha256 or dataset.sha256[file]}"
+            fetched = pooch.retrieve(url, known_hash, url.rpartition("/")[2], path.parent, downloader=downloader)
+            if dataset.archive_sha256:
+                with zipfile.ZipFile(fetched) as archive:
+                    write_bytes(path, archive.read(f"{dataset.name}/{file}"))
         except OSError as error:
             if error.filename or error.errno:
                 raise InputError(f"{path}: cannot write the file: {error.strerror}") from None
@@ -34,6 +40,8 @@ def fetch(dataset: Dataset, progress_bar: Any = False) -> list[Path]:
                 f"cannot download {url}: {cause}.\n"
                 f"Put {names} in {path.parent}, or point MPEC_DATA at a folder that holds {dataset.source}/{file}."
             ) from None
+        except InputError:
+            raise
         except ValueError:
             raise InputError(f"{url}: the download does not match its checksum, so it was not kept") from None
     return list(dataset.paths.values())

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from experiments.data.datasets import look_up
-from experiments.instances import budgeted_cndp, cndp, tolls
+from experiments.data.importing import import_network, utility_file
+from experiments.instances import budgeted_cndp, cndp, expansion, potential, tolls
 from experiments.instances.built_in import BUILT_IN, built_in
 from mpec.errors import InputError
 from mpec.formats.instances import from_dict, read
@@ -23,6 +24,8 @@ FAMILIES: dict[str, dict[str, Callable[..., dict[str, Any]]]] = {
     "cndp": cndp.FAMILIES,
     "budgeted-cndp": budgeted_cndp.FAMILIES,
     "tolls": tolls.FAMILIES,
+    "potential": potential.FAMILIES,
+    "expansion": expansion.FAMILIES,
 }
 
 
@@ -35,8 +38,10 @@ def generate(family: str, *, problem: str | None = None, seed: int = 0, **option
 
 
 def load(name: str | Path) -> Instance:
-    """The instance in a file, or else the built-in one of this name."""
+    """The instance in a file, or else the built-in one of this name. Gas and power networks are imported as they are."""
     path, name = Path(name), str(name)
+    if name not in BUILT_IN and utility_file(name):
+        return import_network(name, None, None, False, {})
     if path.exists() or path.suffix or len(path.parts) > 1:
         return read(path)
     if name in BUILT_IN:

@@ -10,6 +10,7 @@ from pydantic import Field
 from experiments.instances import topologies
 from experiments.instances.draws import (
     Count,
+    Items,
     LatencyKind,
     Side,
     Size,
@@ -95,7 +96,7 @@ def _priced(links: list[dict[str, Any]], share: float, random: Generator) -> lis
 def partition(
     random: Generator,
     *,
-    items: Annotated[list[Annotated[float, Field(gt=0, lt=1e9)]], commas] | None = None,
+    items: Items | None = None,
     size: Count = 4,
 ) -> dict[str, Any]:
     """The gadget of section 6. It costs 42.25 × the items' sum exactly when they can be halved."""

@@ -14,6 +14,7 @@ Side = Annotated[int, Field(ge=2, le=500)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 # On the command line a list is written 1,2,3.
 commas = BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)
+Items = Annotated[list[Annotated[float, Field(gt=0, lt=1e9)]], commas]
 
 LatencyKind: TypeAlias = Literal[
     "constant",

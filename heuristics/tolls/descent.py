@@ -23,7 +23,7 @@ def descent(instance: Tolls, run: Run, *, patience: Annotated[int, Field(ge=0)] 
     starts, opening = [], run.share(0.4)
     for algorithm in (emcd, mct, ct):
         for rule in _RULES:
-            if not opening.is_over and (proposal := algorithm(instance, opening.share(0.3), rule=rule)):
+            if opening.remaining and (proposal := algorithm(instance, opening.share(0.3), rule=rule)):
                 starts.append(np.asarray(proposal.design))
                 run.offer(proposal.design)
     if not run.is_over:

@@ -145,7 +145,7 @@ class TollSearch:
     def _thinned(self, point: Point, keep: Indices | None = None) -> Point:
         """Drop the tolls that are missed least, a few at a time, until few enough are left."""
         while (spare := np.count_nonzero(point.tolls) - self._most) > 0:
-            links = np.flatnonzero(point.tolls)
+            links: Indices = np.flatnonzero(point.tolls)
             if keep is not None and spare <= len(others := np.setdiff1d(links, keep)):
                 links = others
             order = np.arange(len(point.tolls))

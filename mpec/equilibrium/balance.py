@@ -43,6 +43,8 @@ def _sweep(
         route, base = detours.route[detour], detours.base[detour]
         dearer = difference(start, links, detour, cost)
         room = route_flow[route] if dearer > 0.0 else route_flow[base]
+        if room <= 0.0:  # Such a route may cross a link that has since been closed, at an infinite cost.
+            continue
         saving = abs(dearer)
         excess += room * saving
         if room * saving <= skip:

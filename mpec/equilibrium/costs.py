@@ -18,7 +18,8 @@ CAPACITY, OFFSET, OWN, EXTERNAL, ROOM, RENT, RENT_POWER, KIND, FREE, SCALE, SHAP
 # Where that power is 1, RENT holds the unit cost g* that follows from the rent.
 # SHAPE is a power's exponent, the number of a polynomial's terms or of kinks, or a queue's brink:
 # the utilisation beyond which its cost goes on as a line, so that any flow is a feasible start.
-CONSTANT, POWER, POLYNOMIAL, QUEUE, PIECEWISE = range(5)
+# ENVELOPE and MAJORANT links have SCALE levels, each a capacity and a limit; see levels.py.
+CONSTANT, POWER, POLYNOMIAL, QUEUE, PIECEWISE, ENVELOPE, MAJORANT = range(7)
 FIRST_BRINK = 0.99
 
 # The external cost jumps at a kink. The kernels see a ramp of this relative width, which the
@@ -59,6 +60,8 @@ def link_cost(table: Floats, link: int, flow: float) -> tuple[float, float]:
     base = table[link, OFFSET] + own * table[link, FREE]
     if kind == CONSTANT:
         return base, 0.0
+    if kind >= ENVELOPE:
+        return _level_cost(table, link, flow)
     if table[link, ROOM] > 0.0:
         rise, slope = _elastic_rise(table, link, flow)
         return base + rise, slope
@@ -145,6 +148,23 @@ def _elastic_rise(table: Floats, link: int, flow: float) -> tuple[float, float]:
     if added < room and slope > 0.0:
         slope /= 1.0 + utilisation * utilisation * slope / (rent * power * (power - 1.0) * added ** (power - 2.0))
     return rise, slope
+
+
+@kernel
+def _level_cost(table: Floats, link: int, flow: float) -> tuple[float, float]:
+    """A cost made of the marginal delays c / (c − v)² of several capacities c, and its slope."""
+    floor, total, total_slope = 0.0, table[link, OFFSET], 0.0
+    for term in range(TERMS, TERMS + 2 * int(table[link, SCALE]), 2):
+        capacity, limit = table[link, term], table[link, term + 1]
+        inside = min(flow, capacity * (table[link, SHAPE] if limit == np.inf else 1.0))
+        cost, slope = limit, 0.0
+        if capacity < limit * (capacity - inside) ** 2:
+            slope = 2.0 * capacity / (capacity - inside) ** 3
+            cost = capacity / (capacity - inside) ** 2 + slope * (flow - inside)
+            if table[link, KIND] == ENVELOPE:
+                return (cost, slope) if cost > floor else (floor, 0.0)
+        floor, total, total_slope = limit, total + cost, total_slope + slope
+    return (total, total_slope) if total > 0.0 else (0.0, 0.0)
 
 
 @inlined

@@ -24,6 +24,9 @@ class ElasticTraffic(Traffic):
         self._table[self._queues, SHAPE] = 1 - 1e-4
         self._queues = np.empty(0, int)
 
+    def set_room(self, room: Floats) -> None:
+        self._table[:, ROOM] = room
+
     def route(self, rents: Floats, gap: float, should_stop: Callable[[], bool]) -> tuple[Floats, Floats]:
         """The flows, and each link's marginal cost. For the power 1, `rents` holds the unit costs g*."""
         self._table[:, RENT] = rents

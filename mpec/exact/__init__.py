@@ -7,6 +7,8 @@ _NAMES = {
     "cndp": ("capacity", "exact", "kkt", "milp"),
     "budgeted-cndp": ("capacity", "exact", "kkt", "milp"),
     "tolls": ("tolls", "exact", "kkt", "milp"),
+    "potential": ("potential", "exact", "minlp", "milp"),
+    "expansion": ("expansion", "exact", "minlp", "milp"),
 }
 
 METHODS = [

@@ -1,19 +1,22 @@
 """The Pyomo models for users: to build, inspect, extend and solve."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
 
-from mpec.bounds.opening import begin, search_locally
 from mpec.bounds.relaxation import relax
 from mpec.errors import InputError
 from mpec.exact import direct
 from mpec.formulations.cndp.capacity import capacity_skeleton
 from mpec.formulations.cndp.convex import convex_formulation
+from mpec.formulations.expansion import models as expansion
 from mpec.formulations.formulation import Formulation
 from mpec.formulations.kkt import kkt_formulation
 from mpec.formulations.piecewise import piecewise_formulation
+from mpec.formulations.potential import models as potential
+from mpec.formulations.tolls.skeleton import toll_skeleton
 from mpec.method import Method
 from mpec.problems.capacity import CapacityInstance
 from mpec.problems.cndp import is_from_scratch
@@ -24,27 +27,50 @@ from mpec.solving import solve
 from mpec.spelling import nearest
 
 
+def _capacity_milp(instance: CapacityInstance, cost_limit: float) -> Formulation:
+    if is_from_scratch(instance):
+        return convex_formulation(relax(instance), cost_limit)
+    return piecewise_formulation(capacity_skeleton(instance, cost_limit), ComponentMap())
+
+
+_CAPACITY: dict[str, Callable[..., Formulation]] = {
+    "kkt": lambda *given: kkt_formulation(capacity_skeleton(*given)),
+    "milp": _capacity_milp,
+}
+_MODELS: dict[str, dict[str, Callable[..., Formulation]]] = {
+    "cndp": _CAPACITY,
+    "budgeted-cndp": _CAPACITY,
+    "tolls": {
+        "kkt": lambda *given: kkt_formulation(toll_skeleton(*given)),
+        "milp": lambda *given: piecewise_formulation(toll_skeleton(*given), ComponentMap()),
+    },
+    "potential": {
+        "minlp": potential.nonconvex_formulation,
+        "milp": lambda *given: potential.convex_formulation(*given, {}),
+    },
+    "expansion": {
+        "minlp": expansion.nonlinear_formulation,
+        "milp": lambda *given: expansion.linear_formulation(*given, {}),
+    },
+}
+
+
 def formulate(instance: Instance, name: str, *, cost_limit: float | None = None) -> Formulation:
-    """Build the model `kkt` or `milp`, in the instance's own units.
+    """Build the model `kkt`, `minlp` or `milp`, in the instance's own units.
 
     Its variables are bounded for designs that cost at most `cost_limit`, by default that of a quick design.
     Give a higher one if you add constraints that raise the optimum.
     """
-    assert isinstance(instance, CapacityInstance)
-    if name not in ("kkt", "milp"):
-        raise InputError(f"unknown model {name!r}; {nearest(name, ('kkt', 'milp'))}")
+    models = _MODELS[instance.problem]
+    if name not in models:
+        raise InputError(f"{instance.problem} has no model {name!r}; {nearest(name, models)}")
     if cost_limit is None:
-        cost_limit = solve(instance, _quick_design).objective
-    if cost_limit is None or not 0 <= cost_limit < math.inf:
-        raise InputError("the model needs a cost_limit that is finite and not negative")
-    if name == "milp" and is_from_scratch(instance):
-        return convex_formulation(relax(instance), cost_limit)
-    skeleton = capacity_skeleton(instance, cost_limit)
-    return kkt_formulation(skeleton) if name == "kkt" else piecewise_formulation(skeleton, ComponentMap())
-
-
-def _quick_design(instance: CapacityInstance, run: Run) -> None:
-    search_locally(*begin(instance, run), patience=0)
+        quick = solve(instance, "descent", options={"patience": 0})
+        if (cost_limit := quick.objective) is None:
+            raise InputError(f"no design is known to take a cost_limit from: {quick.reason or 'none was found'}")
+    if not 0 <= cost_limit < math.inf:
+        raise InputError("the cost_limit must be finite and not negative")
+    return models[name](instance, cost_limit)
 
 
 def solve_formulation(formulation: Formulation, **settings: Any) -> Result:

@@ -8,24 +8,14 @@ import pyomo.environ as pyo
 
 from mpec.bounds.relaxation import Relaxation, relax
 from mpec.bounds.retiming import retime
-from mpec.exact.solvers import choose_solver, minimise
+from mpec.exact import direct
+from mpec.exact.solvers import PROOF_ONLY, choose_solver, minimise
 from mpec.formulations.cndp.convex import chosen_routes, chosen_times, convex_formulation
+from mpec.formulations.cndp.corridors import corridor_size
 from mpec.formulations.formulation import Formulation
 from mpec.problems.cndp import Cndp
 from mpec.run import Run
 from mpec.types import Floats
-
-# The incumbent is nearly always optimal already, so the solver's time is better spent on the bound.
-_PROOF_ONLY = {
-    "highs": {
-        "mip_heuristic_effort": 0.0,
-        "mip_heuristic_run_rins": False,
-        "mip_heuristic_run_rens": False,
-        "mip_heuristic_run_root_reduced_cost": False,
-        "mip_heuristic_run_feasibility_jump": False,
-        "mip_allow_restart": False,
-    }
-}
 
 
 def refine(instance: Cndp, run: Run) -> None:
@@ -39,6 +29,8 @@ def refine(instance: Cndp, run: Run) -> None:
     slack, tolerance = (run.cutoff - relaxed.cost) / 9, run.settings.tolerance
     while not run.is_over:
         limit = min(run.cutoff, relaxed.cost + slack)
+        if not direct.can_build(corridor_size(relaxed, limit), run):
+            return
         formulation = convex_formulation(relaxed, limit, tangent_delays=lessons.delays, labelled_trips=lessons.trips)
         known = lessons.count
         outcome = minimise(
@@ -49,7 +41,7 @@ def refine(instance: Cndp, run: Run) -> None:
             on_bound=run.prove,
             cutoff=limit,
             gap=tolerance / 2,
-            options=_PROOF_ONLY,
+            options=PROOF_ONLY,
         )
         run.prove(outcome.bound)
         if lessons.count == known:

@@ -1,7 +1,5 @@
 """Three ways to prove a skeleton. All start by tightening its bounds."""
 
-import logging
-
 from mpec.exact import direct
 from mpec.exact.refinement import refine
 from mpec.exact.tightening import Tightener
@@ -9,11 +7,8 @@ from mpec.formulations.kkt import kkt_formulation
 from mpec.problems.roads import RoadInstance
 from mpec.run import Run
 
-_log = logging.getLogger(__name__)
-
-# Building and translating a model cannot be interrupted. It takes up to this long for each origin and arc.
-_SECONDS_EACH = 6e-4
-_LARGEST_FOR_EXACT, _LARGEST = 8_000, 200_000
+# Beyond this many origins × arcs, tightening is too slow to gain anything.
+_LARGEST_FOR_EXACT = 8_000
 
 
 def is_within_reach(instance: RoadInstance, run: Run, *, is_asked_for: bool) -> bool:
@@ -21,10 +16,7 @@ def is_within_reach(instance: RoadInstance, run: Run, *, is_asked_for: bool) -> 
     size = len(instance.graph.origins) * len(instance.graph.link)
     if run.is_over or run.objective == float("inf"):
         return False
-    fits = size <= (_LARGEST if is_asked_for else _LARGEST_FOR_EXACT) and size * _SECONDS_EACH <= run.remaining + 1
-    if is_asked_for and not fits:
-        _log.warning("The model is too large to build within the limits, so the bound is the convex relaxation's.")
-    return fits
+    return (is_asked_for or size <= _LARGEST_FOR_EXACT) and direct.can_build(size, run)
 
 
 def by_kkt(tightener: Tightener) -> None:

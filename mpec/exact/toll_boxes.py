@@ -20,7 +20,7 @@ import numpy as np
 from mpec.equilibrium.assignment import Assignment
 from mpec.problems.tolls import Tolls
 from mpec.run import Run
-from mpec.types import Floats, Indices
+from mpec.types import Floats, Indices, Mask
 
 
 @dataclass(order=True)
@@ -109,7 +109,7 @@ class TollBoxes:
         box.bound = max(box.bound, least)
         return box
 
-    def _witness(self, box: _Box, is_open: Floats) -> Assignment | None:
+    def _witness(self, box: _Box, is_open: Mask) -> Assignment | None:
         """None if the box is open above, and no flow is least on all those links at once."""
         run, tolls = self._run, np.zeros(len(self._instance.links))
         tolls[box.links] = np.where(is_open, box.low, (box.low + box.high) / 2)

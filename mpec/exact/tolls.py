@@ -10,10 +10,10 @@ from mpec.exact.solvers import choose_solver
 from mpec.exact.tightening import Tightener
 from mpec.exact.toll_boxes import TollBoxes
 from mpec.formulations.tolls.skeleton import toll_skeleton
-from mpec.problems.tolls import Tolls
+from mpec.problems.tolls import TIE_BREAK, Tolls
 from mpec.run import Run
 
-# Up to this many origins × arcs, linear programs beat traffic assignments.
+# Up to this many origins × arcs, linear programs beat traffic assignments, which are at their best on few, capped tolls.
 _SMALL = 600
 # The least that it takes to bound one set of tolled links, for each origin and arc.
 _SECONDS_EACH = 2e-8
@@ -27,7 +27,8 @@ def exact(instance: Tolls, run: Run) -> None:
     sets = math.comb(int(instance.is_candidate.sum()), instance.most_tolled)
     size = len(instance.graph.origins) * len(instance.graph.link)
     boxes_can_finish = instance.most_tolled <= 3 and sets * _SECONDS_EACH * (size + 1000) < run.remaining
-    if instance.most_tolled > 1 and (size <= _SMALL or not boxes_can_finish):
+    is_capped_pair = instance.most_tolled == 2 and instance.max_toll is not None
+    if instance.most_tolled > 1 and (size <= (_SMALL / 3 if is_capped_pair else _SMALL) or not boxes_can_finish):
         _on_skeleton(instance, run, branch_and_bound)
     elif boxes_can_finish:
         TollBoxes(instance, run, TollSearch(instance, run).polish).prove()
@@ -58,3 +59,5 @@ def _prepare(instance: Tolls, run: Run) -> tuple[Tolls, Run]:
 def _on_skeleton(instance: Tolls, run: Run, finish: Callable[[Tightener], None]) -> None:
     if skeletons.is_within_reach(instance, run, is_asked_for=finish is not branch_and_bound):
         finish(Tightener(toll_skeleton(instance, run.objective), run, TollSearch(instance, run).polish))
+        # The model's designs lie just below each tie, but some ties are better broken from above.
+        run.offer(instance.within_limits(run.design * (1 + 20 * TIE_BREAK)))

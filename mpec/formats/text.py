@@ -15,15 +15,19 @@ _MARKS = (
 )
 
 
+def read_bytes(path: str | Path) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
+
+
 def read_text(path: str | Path, *, prose_in_comments: bool = False) -> str:
     """The file's text, with \\n for line ends: UTF-8, or what a byte-order mark declares.
 
     A format made of numbers sets `prose_in_comments`: a comment in some code page then does no harm.
     """
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
+    data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     try:
         text = data.decode(encoding, errors="replace" if prose_in_comments else "strict")
@@ -36,18 +40,21 @@ def read_text(path: str | Path, *, prose_in_comments: bool = False) -> str:
 
 
 def write_text(path: str | Path, text: str, *, overwrite: bool = True) -> None:
-    """Write the whole text or nothing: a failure leaves any earlier file as it was."""
-    path = Path(path)
     if not overwrite:
-        refuse_overwrite(path)
+        refuse_overwrite(Path(path))
+    write_bytes(Path(path), text.encode("utf-8", "backslashreplace"))
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """Write all or nothing: a failure leaves any earlier file as it was."""
     draft = path.parent / f".{path.name}.{os.getpid()}.tmp"
     try:
         if path.exists() and not path.is_file():  # Such as /dev/stdout, which must not be replaced.
-            path.write_text(text, encoding="utf-8")
+            path.write_bytes(data)
             return
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_text(text, encoding="utf-8", newline="\n")
+            draft.write_bytes(data)
             draft.replace(path.resolve())
         finally:
             draft.unlink(missing_ok=True)

@@ -10,6 +10,7 @@ from pydantic import Field
 from mpec.errors import InputError, UnroutableError
 from mpec.formats.instances import from_dict
 from mpec.formats.tntp import RoadNetwork, read_coordinates, read_network
+from mpec.network.levels import threshold_cost
 from mpec.options import check_options
 from mpec.problems import problem_named
 from mpec.problems.instance import Instance
@@ -29,7 +30,8 @@ def import_tntp(
 ) -> Instance:
     """Pose a problem on a road network. `options` are those of the problem's function below."""
     problem_named(problem)
-    pose = _PROBLEMS[problem]
+    if (pose := _PROBLEMS.get(problem)) is None:
+        raise InputError(f"{net}: a road network poses {', '.join(_PROBLEMS)}, but not {problem}")
     options = check_options(pose, f"importing {problem}", options)
     network = read_network(net, trips)
     if through_zones:
@@ -98,6 +100,25 @@ def _tolls(network: RoadNetwork, *, max_tolled: Count | None = None, max_toll: A
     return {"links": _links(network), "max_tolled": max_tolled, "max_toll": max_toll}
 
 
+def _expansion(
+    network: RoadNetwork,
+    *,
+    factor: Annotated[float, Field(gt=1, lt=1e15)] = 3.0,
+    alpha: Annotated[float, Field(gt=0, lt=1)] = 0.5,
+    capacity_scale: Exponent = 1.0,
+) -> dict[str, Any]:
+    """Each link can grow to `factor` times its capacity, at the cost that pays once it is `alpha` full."""
+    links = []
+    for road in network.roads:
+        capacity = road.open_capacity * capacity_scale
+        levels = [
+            {"capacity": capacity, "cost": 0.0},
+            {"capacity": factor * capacity, "cost": threshold_cost(1, factor, alpha)},
+        ]
+        links.append({"from": road.tail, "to": road.head, "levels": levels if capacity else levels[:1]})
+    return {"links": links}
+
+
 def _links(network: RoadNetwork) -> list[dict[str, Any]]:
     return [
         {"from": road.tail, "to": road.head, "latency": road.latency, "capacity": road.open_capacity}
@@ -113,4 +134,9 @@ def _most_congested(network: RoadNetwork) -> list[int]:
     return np.argsort(-found.flows * found.delays_caused, kind="stable").tolist()
 
 
-_PROBLEMS: dict[str, Callable[..., dict[str, Any]]] = {"cndp": _cndp, "budgeted-cndp": _budgeted_cndp, "tolls": _tolls}
+_PROBLEMS: dict[str, Callable[..., dict[str, Any]]] = {
+    "cndp": _cndp,
+    "budgeted-cndp": _budgeted_cndp,
+    "tolls": _tolls,
+    "expansion": _expansion,
+}

@@ -5,7 +5,6 @@
 e is a link, and a, o and i are an arc, an origin and a node as `instance.graph` numbers them.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from mpec.formulations.box import Box
+from mpec.formulations.flows import variable_flows
 from mpec.formulations.skeleton import Congestion, Pair, Skeleton
 from mpec.network.latency import Power
 from mpec.problems.roads import RoadInstance
@@ -21,37 +21,15 @@ from mpec.types import Floats
 
 
 def variable_traffic(model: pyo.Block, instance: RoadInstance, box: Box) -> None:
-    graph = instance.graph
-    sent = np.add.reduceat(graph.demand, graph.first_trip[:-1])
     model.links = pyo.Set(initialize=np.flatnonzero(instance.can_open).tolist())
-    model.arcs = pyo.Set(initialize=[tuple(pair) for pair in np.argwhere(box.matters).tolist()], dimen=2)
-    ends = ((origin, int(end[arc])) for origin, arc in model.arcs for end in (graph.tail, graph.head))
-    model.nodes = pyo.Set(initialize=list(dict.fromkeys(ends)), dimen=2)
-
-    model.flow = pyo.Var(model.links, bounds=(0, graph.demand.sum()))
+    variable_flows(model, instance.graph, box.matters)
     model.utilisation = pyo.Var(model.links, bounds=lambda _, link: (0, box.utilisation[link]))
     model.time = pyo.Var(
         model.links,
         bounds=lambda _, link: (instance.free_times[link], instance.latencies[link].at(box.utilisation[link])),
     )
-    model.origin_flow = pyo.Var(model.arcs, bounds=lambda _, origin, arc: (0, sent[origin]))
     model.label = pyo.Var(model.nodes, bounds=lambda _, origin, node: tuple(box.label[:, origin, node]))
     model.lines = pyo.ConstraintList(doc="the relations that turn out to be linear")
-
-
-def constraint_conservation(model: pyo.Block, instance: RoadInstance) -> None:
-    graph = instance.graph
-    balance: dict[tuple[int, int], Any] = defaultdict(float)
-    on_link = defaultdict(list)
-    for (origin, arc), flow in model.origin_flow.items():
-        balance[origin, graph.tail[arc]] += flow
-        balance[origin, graph.head[arc]] -= flow
-        on_link[graph.link[arc]].append(flow)
-    for origin, source, sink, demand in zip(graph.origin_of, graph.source, graph.sink, graph.demand, strict=True):
-        balance[origin, source] -= demand
-        balance[origin, sink] += demand
-    model.conservation = pyo.Constraint(model.nodes, rule=lambda _, origin, node: balance[origin, node] == 0)
-    model.link_flow = pyo.Constraint(model.links, rule=lambda _, link: model.flow[link] == sum(on_link[link]))
 
 
 def constraint_latency(skeleton: Skeleton, instance: RoadInstance, *, is_time_minimised: bool = False) -> None:

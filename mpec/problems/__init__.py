@@ -3,12 +3,14 @@
 from mpec.errors import InputError
 from mpec.problems.budgeted_cndp import BudgetedCndp
 from mpec.problems.cndp import Cndp
+from mpec.problems.expansion import Expansion
 from mpec.problems.instance import Instance
+from mpec.problems.potential import Potential
 from mpec.problems.tolls import Tolls
 from mpec.spelling import nearest
 
 PROBLEMS: dict[str, type[Instance]] = {
-    kind.model_fields["problem"].default: kind for kind in (Cndp, BudgetedCndp, Tolls)
+    kind.model_fields["problem"].default: kind for kind in (Cndp, BudgetedCndp, Tolls, Potential, Expansion)
 }
 
 

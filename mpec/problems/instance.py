@@ -20,7 +20,7 @@ TOLERANCE = 1e-7
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,30})(\.0+)?")
 
 
-def _one_spelling(node: object) -> int | str:
+def one_spelling(node: object) -> int | str:
     """1, 1.0 and "1" are one node: JSON keys and spreadsheets do not keep them apart."""
     if isinstance(node, str) and node.strip():
         number = _WHOLE_NUMBER.fullmatch(node)
@@ -32,7 +32,7 @@ def _one_spelling(node: object) -> int | str:
     raise ValueError(f"a node must be a whole number or a name, not {node!r:.40}")
 
 
-Node = Annotated[int | str, BeforeValidator(_one_spelling)]
+Node = Annotated[int | str, BeforeValidator(one_spelling)]
 
 
 class Link(Record):
@@ -46,7 +46,7 @@ class Evaluation:
 
     objective: float
     flows: Floats
-    details: dict[str, float] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
 
 
 class Units(NamedTuple):

@@ -1,16 +1,15 @@
-"""What the problems with travellers have in common: trips, zones, and the Wardrop equilibrium."""
+"""What the problems with selfish travellers have in common: latencies, and the Wardrop equilibrium."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import Field, StrictBool, model_validator
 
 from mpec.errors import NotApplicableError, RejectedDesignError, UnroutableError
-from mpec.network.graph import Graph
 from mpec.network.latency import Latency
-from mpec.problems.instance import Instance, Link, Node, Units, power_of_two_near
-from mpec.types import Floats, Mask, NonNegative, Record
+from mpec.problems.instance import Link, Units, power_of_two_near
+from mpec.problems.trips import Trip, TripInstance
+from mpec.types import Floats, Mask, NonNegative
 
 if TYPE_CHECKING:
     from mpec.equilibrium.assignment import Assignment
@@ -18,46 +17,13 @@ if TYPE_CHECKING:
     from mpec.network.series_parallel import Piece
 
 
-class Trip(Record):
-    source: Node = Field(alias="from")
-    sink: Node = Field(alias="to")
-    demand: NonNegative
-
-
 class RoadLink(Link):
     latency: Latency
     capacity: NonNegative = 0.0
 
 
-class RoadInstance(Instance):
+class RoadInstance(TripInstance):
     links: tuple[RoadLink, ...]
-    trips: tuple[Trip, ...]
-    directed: StrictBool = True
-    no_through: tuple[Node, ...] = ()
-
-    @model_validator(mode="after")
-    def _check_trips(self) -> Self:
-        for index, node in enumerate(self.no_through):
-            self._require_node(node, f"no_through[{index}]")
-        for index, trip in enumerate(self.trips):
-            self._require_node(trip.source, f"trips[{index}].from")
-            self._require_node(trip.sink, f"trips[{index}].to")
-        graph = self.graph
-        if not len(graph.demand):
-            raise ValueError("trips: there must be some demand between two different nodes")
-        for stranded in graph.stranded_trips(self.can_open):
-            ends = graph.labels[graph.source[stranded]], graph.labels[graph.sink[stranded]]
-            index = [(trip.source, trip.sink) for trip in self.trips].index(ends)
-            hint = "" if self.can_open.all() else " over the links that can have capacity"
-            hint += " that avoids the no_through nodes" if self.no_through else ""
-            raise ValueError(f"trips[{index}]: there is no route {graph.describe_trip(stranded)}{hint}")
-        return self
-
-    @cached_property
-    def graph(self) -> Graph:
-        ends = [(link.tail, link.head) for link in self.links]
-        trips = [(trip.source, trip.sink, trip.demand) for trip in self.trips]
-        return Graph(ends, trips, directed=self.directed, zones=self.no_through)
 
     @cached_property
     def latencies(self) -> list[Latency]:
@@ -77,7 +43,6 @@ class RoadInstance(Instance):
 
     @property
     def can_open(self) -> Mask:
-        """The links that are open under some design."""
         return self.capacities > 0
 
     @property

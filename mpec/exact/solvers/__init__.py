@@ -19,6 +19,18 @@ _LARGEST = 1e10
 # How long a solver may overrun its time limit before it is killed.
 _GRACE_SECONDS = 0.5
 
+# Where the incumbent is nearly always optimal already, the solver's time is better spent on the bound.
+PROOF_ONLY = {
+    "highs": {
+        "mip_heuristic_effort": 0.0,
+        "mip_heuristic_run_rins": False,
+        "mip_heuristic_run_rens": False,
+        "mip_heuristic_run_root_reduced_cost": False,
+        "mip_heuristic_run_feasibility_jump": False,
+        "mip_allow_restart": False,
+    }
+}
+
 _log = logging.getLogger(__name__)
 
 

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from mpec.formulations import wardrop
 from mpec.formulations.box import Box, first_box
+from mpec.formulations.flows import constraint_conservation
 from mpec.formulations.skeleton import Pair, Skeleton
 from mpec.network.latency import Power
 from mpec.problems.capacity import CapacityInstance
@@ -25,7 +26,7 @@ def capacity_skeleton(instance: CapacityInstance, cost_limit: float) -> Skeleton
     wardrop.variable_traffic(model, instance, box)
     _variable_capacity(skeleton, instance, box)
     _variable_barrier(skeleton, instance, box)
-    wardrop.constraint_conservation(model, instance)
+    constraint_conservation(model, instance.graph)
     wardrop.constraint_latency(skeleton, instance)
     wardrop.constraint_wardrop(skeleton, instance, lambda link: model.time[link] + model.barrier[link])
     wardrop.constraint_duality(model, instance)

@@ -36,6 +36,19 @@ class Corridors:
     """For each trip, a bound on its travel time."""
 
 
+def corridor_size(relaxed: Relaxation, cost_limit: float) -> int:
+    """About how many arcs the corridors hold together, judged by a sample of the trips."""
+    graph = relaxed.instance.graph
+    trips = np.arange(0, len(graph.demand), 1 + len(graph.demand) // 50)
+    there, back = (
+        graph.distances(relaxed.lengths, graph.source[trips]),
+        graph.distances(relaxed.lengths, graph.sink[trips], backward=True),
+    )
+    reach = there[np.arange(len(trips)), graph.sink[trips]] + (cost_limit - relaxed.cost) / graph.demand[trips]
+    is_inside = there[:, graph.tail] + relaxed.lengths[graph.link] + back[:, graph.head] <= reach[:, None]
+    return int(is_inside.sum(axis=1).mean() * len(graph.demand))
+
+
 def find_corridors(relaxed: Relaxation, cost_limit: float) -> Corridors:
     instance, graph = relaxed.instance, relaxed.instance.graph
     slack = max(cost_limit - relaxed.cost, 0.0) + 1e-9 * cost_limit

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from mpec.formulations import wardrop
 from mpec.formulations.box import first_box
+from mpec.formulations.flows import constraint_conservation
 from mpec.formulations.skeleton import Pair, Skeleton
 from mpec.problems.tolls import TIE_BREAK, Tolls
 from mpec.types import Floats
@@ -22,10 +23,10 @@ def toll_skeleton(instance: Tolls, cost_limit: float) -> Skeleton:
     congested = np.flatnonzero(instance.can_open & ~instance.is_constant).tolist()
     model.capacity = pyo.Var(congested, bounds=lambda _, link: (instance.capacities[link],) * 2)
     _variable_tolls(skeleton, instance)
-    wardrop.constraint_conservation(model, instance)
+    constraint_conservation(model, instance.graph)
     wardrop.constraint_latency(skeleton, instance, is_time_minimised=True)
     wardrop.constraint_wardrop(
-        skeleton, instance, lambda link: model.time[link] + (model.toll[link] if link in model.toll else 0)
+        skeleton, instance, lambda link: model.time[link] + (int(instance.is_candidate[link]) and model.toll[link])
     )
     wardrop.constraint_duality(model, instance, sum(model.paid.values()))
     model.cost = pyo.Objective(expr=sum(model.link_time.values()))

@@ -38,6 +38,22 @@ def test_closing_and_reopening_braess_middle_link():
     assert traffic.solve(capacities=[0, 1, 1, 1, 1]).total_travel_time == pytest.approx(2)
 
 
+def test_warm_solves_agree_with_cold_ones_as_links_close_and_open():
+    instance, capacities, _ = crowded("affine", 0, size=5)
+    traffic, random, solved = instance.traffic(), np.random.default_rng(0), 0
+    for _ in range(150):
+        try:
+            # A rough solve leaves new routes with no flow on them yet.
+            flows = traffic.solve(capacities=capacities, gap=1).flows
+            changed = capacities * (random.random(len(flows)) > np.where(flows > 0, 0.01, 0.5))
+            warm = traffic.solve(capacities=changed)
+        except mpec.UnroutableError:
+            continue
+        solved += 1
+        assert warm.beckmann == pytest.approx(instance.traffic().solve(capacities=changed).beckmann, rel=1e-11)
+    assert solved > 50
+
+
 def test_both_directions_share_an_undirected_link():
     found = traffic_on([link(1, 2)], [trip(1, 2, 1), trip(2, 1, 2)], directed=False).solve()
     assert (found.flows[0], found.total_travel_time) == (3, 9)

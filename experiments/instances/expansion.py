@@ -1,0 +1,68 @@
+"""Families of capacity expansion instances."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from experiments.instances import topologies
+from experiments.instances.draws import Count, Side, Size, draw_trips, uniform
+from experiments.instances.topologies import Topology
+from mpec.errors import InputError
+from mpec.network.levels import threshold_cost
+
+Capacity = Annotated[float, Field(gt=0, lt=1e15)]
+
+
+def grid(
+    random: Generator, *, size: Side = 3, trips: Count = 10, levels: Annotated[int, Field(ge=1, le=20)] = 2
+) -> dict[str, Any]:
+    """A square grid with `size` nodes on a side. The levels have 1, 3, 5, … times the capacity of the first."""
+    topology, links = topologies.grid(size, random), []
+    for tail, head in topology.both_ways:
+        capacity = uniform(random, 2, 4)
+        costs = np.cumsum([0, *(uniform(random, 0.5, 1.5) for _ in range(levels - 1))]).round(3).tolist()
+        steps = [{"capacity": round(capacity * (2 * level + 1), 3), "cost": cost} for level, cost in enumerate(costs)]
+        links.append({"from": tail, "to": head, "levels": steps})
+    return {
+        "links": links,
+        "trips": draw_trips(topology, trips, (0.5, 1.5), random),
+        "coordinates": topology.coordinates,
+    }
+
+
+def protocol(
+    random: Generator,
+    *,
+    size: Annotated[int, Field(ge=2, le=2000)] = 9,
+    links: Size = 64,
+    trips: Count = 30,
+    c0: Capacity = 3,
+    c1: Capacity = 9,
+    alpha: Annotated[float, Field(gt=0, lt=1)] = 0.5,
+) -> dict[str, Any]:
+    """The protocol of the paper's Tables 1 and 2: unit trips, and expansion from c0 to c1 that pays from alpha · c0 on.
+
+    The paper does not give its network. This one is a ring of `size` nodes with random further links.
+    """
+    if not size <= links <= size * (size - 1):
+        raise InputError(f"protocol: {size} nodes take from {size} to {size * (size - 1)} links, not {links}")
+    if c1 <= c0:
+        raise InputError("protocol: c1 must be above c0")
+    # An arc is a node and a number of steps round the ring. The ring's own arcs come first.
+    arcs = [*range(size), *(size + random.choice(size * (size - 2), links - size, replace=False)).tolist()]
+    levels = [{"capacity": c0, "cost": 0}, {"capacity": c1, "cost": threshold_cost(c0, c1, alpha)}]
+    entries = [
+        {"from": arc % size + 1, "to": (arc + arc // size + 1) % size + 1, "levels": levels} for arc in sorted(arcs)
+    ]
+    angles = 2 * np.pi * np.arange(size) / size
+    ring = Topology(
+        [],
+        dict(enumerate(zip(np.cos(angles).round(4).tolist(), np.sin(angles).round(4).tolist(), strict=True), start=1)),
+    )
+    return {"links": entries, "trips": draw_trips(ring, trips, (1, 1), random), "coordinates": ring.coordinates}
+
+
+FAMILIES: dict[str, Callable[..., dict[str, Any]]] = {"grid": grid, "protocol": protocol}

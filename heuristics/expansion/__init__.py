@@ -1,0 +1,1 @@
+"""Algorithms for capacity expansion."""

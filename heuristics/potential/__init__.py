@@ -1,0 +1,1 @@
+"""Algorithms for potential-based network design."""

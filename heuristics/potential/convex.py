@@ -1,0 +1,16 @@
+from heuristics.potential.requirements import require_none
+from mpec.bounds.sizing import Sizer, is_feasible
+from mpec.method import Proposal
+from mpec.problems.potential import Potential
+from mpec.run import Run
+
+
+def convex(instance: Potential, run: Run) -> Proposal | None:
+    """With no fixed costs the problem is convex. Solve it to rounding."""
+    require_none(instance, instance.fixed_costs > 0, "fixed_cost")
+    if not is_feasible(instance, run):
+        return None
+    sized = Sizer(instance, run).solve(instance.prices, instance.can_open, with_bound=True)
+    if sized is None:  # Out of time, or only the whole network will do.
+        return Proposal(instance.fully_built)
+    return Proposal(sized.design, max(sized.lower_bound, 0.0), guarantee=1.0 if run.remaining else None)

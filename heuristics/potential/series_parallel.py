@@ -1,0 +1,49 @@
+import math
+from functools import partial
+
+import numpy as np
+
+from heuristics.potential.fronts import Front, cheapest
+from mpec.bounds.sizing import is_feasible
+from mpec.errors import NotApplicableError
+from mpec.method import Proposal
+from mpec.problems.potential import Potential
+from mpec.run import Run
+
+_MOST_STEPS = 2_000_000
+
+
+def series_parallel(instance: Potential, run: Run) -> Proposal | None:
+    """The approximation scheme for series-parallel graphs: the dynamic program, with costs rounded up to whole steps.
+
+    Rounding loses less than a step on each of the m links. So a coarse pass brackets the optimum within a factor
+    of 2, and a step of ε / m times the lower end finishes. A link is offered the most conductance that each
+    number of steps buys, which does the work of the paper's geometric grid, and needs no positive price.
+    """
+    if not is_feasible(instance, run):
+        return None
+    tree, epsilon = instance.series_parallel_tree(), run.settings.epsilon
+    links = len(tree.links)
+    if 2 * links / epsilon > _MOST_STEPS:
+        raise NotApplicableError(
+            f"ε = {epsilon:g} needs too much memory; ε = {2.1 * links / _MOST_STEPS:.2g} would fit"
+        )
+    run.offer(instance.fully_built)
+    while run.objective > (1 + epsilon) * run.lower_bound:
+        is_bracketed = run.objective <= 2 * run.lower_bound
+        step = (0.999 * epsilon * run.lower_bound if is_bracketed else run.objective / 4) / links
+        most_steps = math.ceil(run.objective / step) + links
+        found = cheapest(instance, tree, partial(_options, instance, step, most_steps), most_steps, run)
+        if found is None or found[1] is None:
+            return None
+        run.offer(found[1])
+        run.prove((found[0] - links) * step)
+    return Proposal(run.design, run.lower_bound, guarantee=1 + epsilon)
+
+
+def _options(instance: Potential, step: float, most_steps: int, link: int) -> Front:
+    price, fixed_cost, most = instance.prices[link], instance.fixed_costs[link], instance.fully_built[link]
+    first, last = (math.ceil(min(cost / step, most_steps + 1)) for cost in (fixed_cost, fixed_cost + price * most))
+    steps = np.arange(first, min(last, most_steps) + 1, dtype=float)
+    sizes = np.clip((steps * step - fixed_cost) / price, 0, most) if price else np.full(len(steps), most)
+    return Front(np.append(0.0, steps), np.append(0.0, sizes))

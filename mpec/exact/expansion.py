@@ -1,0 +1,74 @@
+"""The exact methods for capacity expansion."""
+
+from typing import Any
+
+import numpy as np
+
+from mpec.bounds.levelling import Leveller, convexified_flows
+from mpec.exact import direct
+from mpec.exact.outer import Points, approximate
+from mpec.exact.solvers import choose_solver
+from mpec.formulations.expansion.models import linear_formulation, nonlinear_formulation
+from mpec.formulations.formulation import Formulation
+from mpec.problems.expansion import Expansion
+from mpec.run import Run
+from mpec.types import Floats
+
+
+def exact(instance: Expansion, run: Run) -> None:
+    """The strongest exact route for the instance."""
+    milp(instance, run)
+
+
+def milp(instance: Expansion, run: Run) -> None:
+    """Perspective tangents for HiGHS, refined until the gap closes."""
+    if problem := _prepare(instance, run):
+        approximate(problem, problem.run)
+
+
+def minlp(instance: Expansion, run: Run) -> None:
+    """The model with its true delays, solved globally by SCIP."""
+    choose_solver(run, is_linear=False)
+    if problem := _prepare(instance, run):
+        run = problem.run
+        direct.search(nonlinear_formulation(problem.instance, run.objective), run, run.cutoff, run.prove)
+
+
+class _Problem:
+    def __init__(self, instance: Expansion, run: Run) -> None:
+        self.instance, self.run, self._leveller = instance, run, Leveller(instance, run)
+
+    def formulation(self, points: dict[Any, list[float]]) -> Formulation:
+        return linear_formulation(self.instance, self.run.objective, points)
+
+    def at_incumbent(self) -> Points:
+        return self._utilisations(self.run.flows)
+
+    def at_solution(self, formulation: Formulation) -> Points:
+        return self._utilisations(np.array([flow.value for flow in formulation.model.flow.values()]))
+
+    def repair(self, formulation: Formulation) -> Points:
+        cost, flows = self._leveller.settle(formulation.design().astype(int))
+        return self._utilisations(flows) if cost < np.inf else ()
+
+    def _utilisations(self, flows: Floats) -> Points:
+        levels = self.instance.levels
+        keys = [(link, level) for link, level in enumerate(levels.best(flows).tolist()) if flows[link] > 1e-9]
+        return [
+            (key, min(float(flows[key[0]] / levels.capacities[key]), 1 - 1e-4))
+            for key in keys
+            if levels.capacities[key]
+        ]
+
+
+def _prepare(instance: Expansion, run: Run) -> _Problem | None:
+    """Find a good design. If work remains, return the problem in units near 1."""
+    if (flows := convexified_flows(instance, run)) is None:
+        return None
+    run.offer(instance.levels.best(flows))
+    graph = instance.graph
+    can_build = direct.can_build(len(graph.origins) * len(graph.link), run.share(0.5))
+    Leveller(instance, run.share(0.2 if can_build else 1)).search(flows, patience=15 * len(instance.links))
+    if run.is_over or run.objective == np.inf or not can_build:
+        return None
+    return _Problem(*run.rescaled(instance, run.objective))

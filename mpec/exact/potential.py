@@ -1,0 +1,98 @@
+"""The exact methods for potential-based design."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mpec.bounds.building import Builder
+from mpec.bounds.sizing import Sizer
+from mpec.exact import direct
+from mpec.exact.outer import Points, approximate
+from mpec.exact.solvers import choose_solver
+from mpec.formulations.formulation import Formulation
+from mpec.formulations.potential.models import convex_formulation, nonconvex_formulation
+from mpec.problems.potential import Potential
+from mpec.run import Run
+from mpec.types import Floats
+
+
+def exact(instance: Potential, run: Run) -> None:
+    """The strongest exact route for the instance."""
+    milp(instance, run)
+
+
+def milp(instance: Potential, run: Run) -> None:
+    """The convex model under tangent planes, for HiGHS, refined until the gap closes."""
+    if problem := _prepare(instance, run):
+        approximate(problem, problem.run)
+
+
+def minlp(instance: Potential, run: Run) -> None:
+    """The paper's nonconvex model, solved globally by SCIP."""
+    choose_solver(run, is_linear=False)
+    if problem := _prepare(instance, run):
+        run, formulation = problem.run, nonconvex_formulation(problem.instance, problem.run.objective)
+        direct.search(replace(formulation, design=lambda: problem.resized(formulation)), run, run.cutoff, run.prove)
+
+
+class _Problem:
+    def __init__(self, instance: Potential, run: Run) -> None:
+        self.instance, self.run, self._builder = instance, run, Builder(instance, run)
+
+    def formulation(self, points: dict[Any, list[float]]) -> Formulation:
+        likely = self._likely_utilisations()
+        every = {link: [*likely[link], *points.get(link, ())] for link in range(len(likely))}
+        return convex_formulation(self.instance, self.run.objective, every)
+
+    def _likely_utilisations(self) -> list[list[float]]:
+        """In a good design a link runs at (rent · price / r)^(1/(r+1)), or higher if it is at its bound."""
+        instance, r, design = self.instance, self.instance.exponent, self.run.design
+        sized = Sizer(instance, self.run).solve(instance.prices, design > 0)
+        best = ((sized.rent if sized else 0.0) * instance.prices / r) ** (1 / (r + 1))
+        # With the bound at 1, an even share of it for each link in use gives this.
+        low = np.maximum(0.75 * best, 0.3 * np.count_nonzero(design) ** (-1 / r))
+        high = np.maximum(1.3 * low / 0.75, 1 / np.maximum(instance.max_conductances, 1))
+        counts = np.clip(np.log(high / low) * (r + 1) / 0.3, 2, 12).astype(int)
+        return [np.geomspace(*ends).tolist() for ends in zip(low, high, counts, strict=True)]
+
+    def at_incumbent(self) -> Points:
+        return self._utilisations(self.run.flows, self.run.design)
+
+    def at_solution(self, formulation: Formulation) -> Points:
+        flows, conductances = np.zeros((2, len(self.instance.links)))
+        for link, conductance in formulation.model.conductance.items():
+            flows[link], conductances[link] = pyo.value(formulation.model.amount[link]), conductance.value
+        return self._utilisations(flows, conductances)
+
+    def repair(self, formulation: Formulation) -> Points:
+        design = self.resized(formulation)
+        return self._utilisations(self.instance.flow(design).flows, design)
+
+    def resized(self, formulation: Formulation) -> Floats:
+        """The best design on the links that the solution builds, or else those links at their largest."""
+        is_built = np.zeros(len(self.instance.links), bool)
+        is_built[[link for link, variable in formulation.model.is_built.items() if variable.value]] = True
+        design = self._builder.build(is_built)
+        return self.instance.fully_built * is_built if design is None else design
+
+    def _utilisations(self, flows: Floats, conductances: Floats) -> Points:
+        links = np.flatnonzero((np.abs(flows) > 1e-7) & (conductances > 0))
+        highest = 10 * self.instance.max_resistance ** (1 / self.instance.exponent)
+        return zip(
+            links.tolist(), np.minimum(np.abs(flows[links]) / conductances[links], highest).tolist(), strict=True
+        )
+
+
+def _prepare(instance: Potential, run: Run) -> _Problem | None:
+    """Find a good design. If work remains, return the problem in units near 1."""
+    if not Builder(instance, run).begin() or run.is_over:
+        return None
+    builder = Builder(instance, run.share(0.25))
+    builder.begin()
+    builder.search(patience=len(instance.links))
+    # A relaxation of cost 0 is exact, though perhaps only ever larger conductances approach it.
+    if run.is_over or not run.lower_bound or not direct.can_build(20 * len(instance.links), run):
+        return None
+    return _Problem(*run.rescaled(instance, run.objective))

@@ -1,0 +1,1 @@
+"""Models of potential-based design."""
