@@ -15,27 +15,25 @@ from mpec.errors import InputError
 from mpec.formats.text import write_text
 from mpec.solving import INTERRUPTED
 
-_SUITE: list[tuple[str, dict[str, Any]]] = [
-    (latency, {"family": family, "latency": latency, "seed": seed})
-    for latency in ("square-root", "affine", "quartic", "queue")
-    for family in ("grid", "planar", "series-parallel")
-    for seed in range(3)
+
+def _seeded(group: str, seeds: int, **recipe: Any) -> list[tuple[str, dict[str, Any]]]:
+    return [(group, recipe | {"seed": seed}) for seed in range(seeds)]
+
+
+_SUITE = [
+    *(
+        entry
+        for latency in ("affine", "quartic", "queue")
+        for family in ("grid", "planar")
+        for entry in _seeded(latency, 3, family=family, latency=latency)
+    ),
+    *_seeded("affine grid", 4, problem="budgeted-cndp", family="grid"),
+    *_seeded("series-parallel", 5, problem="budgeted-cndp", family="series-parallel", size=12),
+    *_seeded("one toll", 4, problem="tolls", family="grid", trips=8, max_tolled=1),
+    *_seeded("series-parallel", 4, problem="potential", family="series-parallel"),
+    *_seeded("no bounds", 4, problem="potential", family="grid", bounded=False),
+    *_seeded("two levels", 4, problem="expansion", family="grid"),
 ]
-_SUITE += [
-    (group, {"problem": "budgeted-cndp", "family": family, "seed": seed})
-    for group, family in [("affine grid", "grid"), ("series-parallel", "series-parallel")]
-    for seed in range(6)
-]
-_SUITE += [("two tolls", {"problem": "tolls", "family": "grid", "seed": seed}) for seed in range(4)]
-_SUITE += [
-    (group, {"problem": "potential", "seed": seed, **recipe})
-    for group, recipe in [
-        ("series-parallel", {"family": "series-parallel"}),
-        ("no bounds", {"family": "grid", "bounded": False}),
-    ]
-    for seed in range(4)
-]
-_SUITE += [("two levels", {"problem": "expansion", "family": "grid", "seed": seed}) for seed in range(4)]
 _COLUMNS = {"method", "status", "objective", "lower_bound", "ratio_low", "ratio_high", "guarantee", "seconds"}
 _MARK = ".mpec-demo"
 

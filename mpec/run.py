@@ -51,7 +51,7 @@ class Ledger:
 
     def raise_bound(self, bound: float) -> None:
         if math.isfinite(bound) and (self.lower_bound is None or bound > self.lower_bound):
-            self.lower_bound = float(bound)
+            self.lower_bound = max(float(bound), 0.0)  # No problem has a negative cost.
             self._announce()
 
     def _announce(self) -> None:

@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 import mpec
 from experiments.data.locating import locate_tntp
+from experiments.instances import generate
 from mpec.formats.tntp_instances import import_tntp
 
 ROOT = Path(__file__).parents[1]
@@ -47,6 +48,49 @@ def tolls(links, trips, **rest):
 def city(name, tolled):
     """A toll instance as the paper has it, with zones open."""
     return import_tntp(*locate_tntp(str(SHARED / "tntp" / name)), "tolls", True, {"max_tolled": tolled})
+
+
+def pipes(links, bound, exponent=2):
+    terminals = {"source": "s", "sink": "t"}
+    return mpec.from_dict(
+        {"problem": "potential", "links": links, "exponent": exponent, "max_resistance": bound, **terminals}
+    )
+
+
+def varied_pipes(family, seed, **options):
+    """With any exponent and, for odd seeds, zero prices, zero fixed costs, missing bounds and reversed links."""
+    random = np.random.default_rng(seed)
+    exponent, slack = [1, 2, 1.852][seed % 3], [1.2, 2, 5, 30][seed // 2 % 4]
+    data = as_data(generate(family, problem="potential", seed=seed, exponent=exponent, slack=slack, **options))
+    for one in data["links"] if seed % 2 else ():
+        changes = {"price": 0, "fixed_cost": 0, "max_conductance": None}
+        one |= {key: value for key, value in changes.items() if random.random() < 0.25}
+        one["from"], one["to"] = random.permutation([one["from"], one["to"]]).tolist()
+    return mpec.from_dict(data)
+
+
+def levelled(links, trips):
+    links = [
+        {"from": tail, "to": head, "levels": [{"capacity": size, "cost": cost} for size, cost in levels]}
+        for tail, head, levels in links
+    ]
+    return mpec.from_dict({"problem": "expansion", "links": links, "trips": trips})
+
+
+def varied_levels(seed, may_close=False, **options):
+    """A feasible grid with one to four levels on a link, some of them never worth taking."""
+    random = np.random.default_rng(seed)
+    data = as_data(generate("grid", problem="expansion", seed=seed, levels=4, **options))
+    for one in data["links"]:
+        one["levels"] = one["levels"][: random.choice([1, 2, 2, 2, 3, 4] if seed % 2 else [2])]
+        for level in one["levels"]:
+            level["capacity"] *= 0.7
+            level["cost"] *= random.uniform(0.1, 1.5) if seed % 3 else 1
+        if may_close and len(one["levels"]) > 1 and random.random() < 0.3:
+            one["levels"][0]["capacity"] = 0
+    instance = mpec.from_dict(data | {"directed": seed % 5 > 0})
+    fits = not mpec.verify(instance, {"design": [len(one.levels) - 1 for one in instance.links]}).failed
+    return instance if fits else varied_levels(seed + 10_001, may_close, **options)
 
 
 def triangle(**rest):

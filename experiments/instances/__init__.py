@@ -38,7 +38,7 @@ def generate(family: str, *, problem: str | None = None, seed: int = 0, **option
 
 
 def load(name: str | Path) -> Instance:
-    """The instance in a file, or else the built-in one of this name. Gas and power networks are imported as they are."""
+    """The instance in a file, or else the built-in one of this name. Gas and power networks are imported."""
     path, name = Path(name), str(name)
     if name not in BUILT_IN and utility_file(name):
         return import_network(name, None, None, False, {})
@@ -63,7 +63,7 @@ def from_family(family: str, problem: str | None, seed: int, options: Mapping[st
     function = FAMILIES[problem][family]
     options = check_options(function, family, options)
     parts = [value.stem if isinstance(value, Path) else f"{key}={value}" for key, value in sorted(options.items())]
-    name = " ".join([family, *parts, f"seed={seed}"])
+    name = " ".join([problem, family, *parts, f"seed={seed}"])
     return from_dict(
         {"problem": problem, "name": name, **function(np.random.default_rng(seed), **options)}, source=name
     )

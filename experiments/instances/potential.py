@@ -111,7 +111,7 @@ def knapsack(
 
 
 def steiner(random: Generator, *, size: Size = 7, terminals: Size = 4, exponent: Exponent = 2) -> dict[str, Any]:
-    """The gadget of Theorem 5.1, on a triangulation. It costs the same as the cheapest tree on nodes 1 to `terminals`."""
+    """The gadget of Theorem 5.1, on a triangulation. Its optimum is the cheapest tree on nodes 1 to `terminals`."""
     if terminals > size:
         raise InputError(f"steiner: {terminals} terminals are too many for {size} nodes")
     spare = (((terminals - 1) / (terminals - 2)) ** exponent - 1) / 2 if terminals > 2 else 1.0  # δ

@@ -38,7 +38,7 @@ def dca(
     traffic, table, subproblems = LevelTraffic(instance.graph), majorant_table(levels), 0
     while run.remaining and (len(trace) < 2 or trace[-2] - trace[-1] > tolerance):
         routing = traffic.route(
-            table, rebates=_slopes_of_h(levels, flows), gap=1e-10, should_stop=lambda: not run.remaining
+            table, rebates=_slopes_of_h(levels, flows), gap=1e-9, should_stop=lambda: not run.remaining
         )
         if not run.remaining:
             break

@@ -53,7 +53,7 @@ def proximal_flows(instance: Expansion, run: Run) -> Floats | None:
             link_prices, trip_prices = link_prices + weight * link_residuals, trip_prices + weight * trip_residuals
 
         costs = _marginal_costs(table, flows)
-        run.prove(max(dual_bound(instance, costs), 0.0))
+        run.prove(dual_bound(instance, costs))
         if (served := np.bincount(trip_of, path_flows)).all():
             feasible = paths_of @ (path_flows * (graph.demand / served)[trip_of])
             if (cost := _envelope(instance, table, feasible)) < least:

@@ -13,4 +13,4 @@ def convex(instance: Potential, run: Run) -> Proposal | None:
     sized = Sizer(instance, run).solve(instance.prices, instance.can_open, with_bound=True)
     if sized is None:  # Out of time, or only the whole network will do.
         return Proposal(instance.fully_built)
-    return Proposal(sized.design, max(sized.lower_bound, 0.0), guarantee=1.0 if run.remaining else None)
+    return Proposal(sized.design, sized.lower_bound, guarantee=1.0 if run.remaining else None)

@@ -58,7 +58,8 @@ def _join(piece: Piece, fronts: dict[Piece, Front], r: float, cost_limit: float,
         first_values, second_values = (
             -(front.conductances**-r) if in_series else front.conductances for front in (first, second)
         )
-        costs, values, sources = np.empty(0), np.empty(0), np.empty((0, 2), np.int32)
+        sources: Indices = np.empty((0, 2), np.int32)
+        costs = values = np.empty(0)
         for index, (cost, value) in enumerate(zip(first.costs, first_values, strict=True)):
             if not run.remaining or len(costs) > _MOST_PAIRS / 4:
                 return None

@@ -20,12 +20,12 @@ def convexified_flows(instance: Expansion, run: Run) -> Floats | None:
     """Route under the convex envelopes, and prove their bound. None if the demand does not fit the top levels."""
     try:
         routing = LevelTraffic(instance.graph).route(
-            envelope_table(instance.levels), gap=1e-10, should_stop=lambda: not run.remaining
+            envelope_table(instance.levels), gap=min(1e-7, run.settings.tolerance / 10), should_stop=lambda: not run.remaining
         )
     except UnroutableError as error:
         run.prove_infeasible(f"even at the top levels, {error}")
         return None
-    run.prove(max(dual_bound(instance, routing.marginal_costs), 0.0))
+    run.prove(dual_bound(instance, routing.marginal_costs))
     return routing.flows
 
 
@@ -37,7 +37,7 @@ class Leveller:
         self._levels, self._links = instance.levels, np.arange(len(instance.links))
 
     def search(self, flows: Floats, patience: int) -> None:
-        """From the levels that suit these flows, change a few at a time, until `patience` tries in a row have failed."""
+        """From the levels that suit these flows, change a few at a time, until `patience` tries in a row fail."""
         run, failures = self._run, 0
         cost, flows = self.settle(self._levels.best(flows))
         while failures < patience and not run.is_over and cost < np.inf:
@@ -75,7 +75,7 @@ class Leveller:
         )
         counts = np.isfinite(self._levels.costs).sum(axis=1)
         weights = (counts > 1) * np.where(design > 0, 3.0, 1.0) * (0.3 + 1 / (1 + 3 * regrets))
-        for _ in range(min(int(random.geometric(0.45)), np.count_nonzero(weights))):
+        for _ in range(min(int(random.geometric(0.45)), int(np.count_nonzero(weights)))):
             link = random.choice(self._links, p=weights / weights.sum())
             is_raised = design[link] == 0 or (design[link] < counts[link] - 1 and random.random() < 0.5)
             design[link] += 1 if is_raised else -1

@@ -26,7 +26,7 @@ def envelope_table(levels: Levels) -> Floats:
 
 
 def majorant_table(levels: Levels) -> Floats:
-    """The slopes of DCA's convex part: the sum of the levels' marginal delays, each held level beyond its breakpoint."""
+    """The slopes of DCA's convex part: the sum of the levels' marginal delays, each flat beyond its breakpoint."""
 
     def at_slope(step: Step) -> Step:
         return step._replace(limit=step.capacity / (step.capacity - step.limit) ** 2) if step.limit < np.inf else step

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
@@ -46,11 +47,11 @@ _MODELS: dict[str, dict[str, Callable[..., Formulation]]] = {
     },
     "potential": {
         "minlp": potential.nonconvex_formulation,
-        "milp": lambda *given: potential.convex_formulation(*given, {}),
+        "milp": partial(potential.convex_formulation, utilisations={}),
     },
     "expansion": {
         "minlp": expansion.nonlinear_formulation,
-        "milp": lambda *given: expansion.linear_formulation(*given, {}),
+        "milp": partial(expansion.linear_formulation, utilisations={}),
     },
 }
 

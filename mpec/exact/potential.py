@@ -52,7 +52,7 @@ class _Problem:
         sized = Sizer(instance, self.run).solve(instance.prices, design > 0)
         best = ((sized.rent if sized else 0.0) * instance.prices / r) ** (1 / (r + 1))
         # With the bound at 1, an even share of it for each link in use gives this.
-        low = np.maximum(0.75 * best, 0.3 * np.count_nonzero(design) ** (-1 / r))
+        low = np.maximum(0.75 * best, 0.3 * np.count_nonzero(design) ** (-1 / r)).clip(max=1)
         high = np.maximum(1.3 * low / 0.75, 1 / np.maximum(instance.max_conductances, 1))
         counts = np.clip(np.log(high / low) * (r + 1) / 0.3, 2, 12).astype(int)
         return [np.geomspace(*ends).tolist() for ends in zip(low, high, counts, strict=True)]

@@ -13,7 +13,7 @@ from mpec.formulations.tolls.skeleton import toll_skeleton
 from mpec.problems.tolls import TIE_BREAK, Tolls
 from mpec.run import Run
 
-# Up to this many origins × arcs, linear programs beat traffic assignments, which are at their best on few, capped tolls.
+# Up to this many origins × arcs, linear programs beat traffic assignments, which do best on few, capped tolls.
 _SMALL = 600
 # The least that it takes to bound one set of tolled links, for each origin and arc.
 _SECONDS_EACH = 2e-8

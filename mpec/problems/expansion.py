@@ -47,7 +47,7 @@ class Expansion(TripInstance):
 
     @property
     def can_open(self) -> Mask:
-        return self.levels.capacities.any(axis=1)
+        return self.levels.capacities.max(axis=1) > 0
 
     def _evaluate(self, design: Floats) -> Evaluation:
         from mpec.equilibrium.levels import LevelTraffic, fixed_table
