@@ -33,6 +33,7 @@ def plot_ratios(results: pd.DataFrame, axes: Axes) -> Axes:
     axes.axvline(1, color="0.75", linewidth=0.6, zorder=0)
     reach = max(axes.get_xlim()[1] - 1, 0.01)
     axes.set_xlim(1 - 0.03 * reach, 1 + 1.15 * reach)
+    axes.locator_params(axis="x", nbins=5)
     axes.set_xlabel("cost / optimum")
     return axes
 

@@ -20,7 +20,9 @@ def convexified_flows(instance: Expansion, run: Run) -> Floats | None:
     """Route under the convex envelopes, and prove their bound. None if the demand does not fit the top levels."""
     try:
         routing = LevelTraffic(instance.graph).route(
-            envelope_table(instance.levels), gap=min(1e-7, run.settings.tolerance / 10), should_stop=lambda: not run.remaining
+            envelope_table(instance.levels),
+            gap=min(1e-7, run.settings.tolerance / 10),
+            should_stop=lambda: not run.remaining,
         )
     except UnroutableError as error:
         run.prove_infeasible(f"even at the top levels, {error}")

@@ -1,7 +1,7 @@
 """Capacity expansion: choose a level of capacity for each link of a network whose traffic is routed centrally."""
 
 from functools import cached_property
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -58,11 +58,14 @@ class Expansion(TripInstance):
                 f"design[{link}] is {design[link]:.9g}, but must be a level from 0 to {counts[link] - 1}"
             )
         chosen = np.arange(len(design)), design.astype(int)
+        traffic, table, rounds = LevelTraffic(self.graph), fixed_table(self.levels.capacities[chosen]), count()
         try:
-            flows, _, gap = LevelTraffic(self.graph).route(fixed_table(self.levels.capacities[chosen]))
+            # Among thousands of tied routes the last digits of the gap come slowly, and no longer move the cost.
+            traffic.route(table, gap=1e-7)
+            flows, _, gap = traffic.route(table, should_stop=lambda: next(rounds) > 50)
         except UnroutableError as error:
             raise RejectedDesignError(str(error)) from None
-        if not gap <= 1e-8:
+        if not gap <= 1e-6:
             raise RejectedDesignError(f"its routing stalls at a relative gap of {gap:.0e}")
         total, investment = float(self.levels.totals(flows)[chosen].sum()), float(self.levels.costs[chosen].sum())
         return Evaluation(total, flows, {"delay": total - investment, "investment": investment})

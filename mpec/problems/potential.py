@@ -88,7 +88,11 @@ class Potential(Instance):
         """Raises NotApplicableError if there is none."""
         from mpec.network.series_parallel import decompose
 
-        arcs = [(tail, head, link) for link, (tail, head) in enumerate(self.ends.tolist()) if self.links[link].max_conductance != 0]
+        arcs = [
+            (tail, head, link)
+            for link, (tail, head) in enumerate(self.ends.tolist())
+            if self.links[link].max_conductance != 0
+        ]
         return decompose(arcs, *self.terminals, directed=False)
 
     def flow(self, conductances: Floats) -> "PotentialFlow":

@@ -57,7 +57,10 @@ def test_the_steiner_gadget(seed):
 @pytest.mark.parametrize("exponent", [1, 2])
 @pytest.mark.parametrize(("items", "can_be_halved"), [([3, 1, 1, 2, 5], True), ([1, 2, 9], False)])
 def test_the_partition_gadget(items, can_be_halved, exponent):
-    result, half = mpec.solve(generate("partition", problem="potential", items=items, exponent=exponent)), sum(items) / 2
+    result, half = (
+        mpec.solve(generate("partition", problem="potential", items=items, exponent=exponent)),
+        sum(items) / 2,
+    )
     value = half * (2 * exponent + 1) / exponent
     if can_be_halved:
         assert_proves(result, value)
