@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint results
 
 demo: $(VENV)/.installed
 	$(BIN)/mpec demo
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -n 2
+
+results: $(VENV)/.installed
+	$(BIN)/mpec demo --out results/demo
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

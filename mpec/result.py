@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import StrictInt
+
 from mpec.formats.records import format_json, read_json, validate
 from mpec.formats.text import write_text
 from mpec.settings import Settings
@@ -32,7 +34,7 @@ class Result(Record):
     settings: Settings = Settings()
     options: dict[str, Any] = {}  # noqa: RUF012  (Pydantic copies defaults.)
     details: dict[str, Any] = {}  # noqa: RUF012
-    design: tuple[Finite, ...] | None = None
+    design: tuple[StrictInt | Finite, ...] | None = None
     flows: tuple[Finite, ...] | None = None
 
     @property

@@ -125,6 +125,6 @@ def _findings(ledger: Ledger, settings: Settings) -> dict[str, Any]:
         "reason": reason,
         "violations": violations,
         "details": {**ledger.details, **evaluation.details},
-        "design": ledger.design.tolist(),
+        "design": ledger.design.astype(ledger.instance.design_type).tolist(),
         "flows": evaluation.flows.tolist(),
     }

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import count, pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -32,6 +32,8 @@ class ExpansionLink(Link):
 
 class Expansion(TripInstance):
     """Minimise Σ v / (capacity − v) plus the levels' costs. A design is the index of each link's level."""
+
+    design_type: ClassVar[type] = int
 
     problem: Literal["expansion"] = "expansion"
     links: tuple[ExpansionLink, ...]

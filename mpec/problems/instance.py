@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +59,8 @@ class Units(NamedTuple):
 
 class Instance(Record):
     """An instance of any problem. It cannot be changed: `model_copy(update=…)` makes another."""
+
+    design_type: ClassVar[type] = float
 
     format: Version = 1
     problem: str

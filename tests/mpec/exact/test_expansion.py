@@ -36,6 +36,10 @@ def test_both_models_match_enumeration(seed):
         assert_proves(mpec.solve(instance, method), best)
 
 
+def test_a_saved_design_holds_indices():
+    assert '"design": [1]' in mpec.solve(levelled([(1, 2, [(1, 0), (3, 1)])], [trip(1, 2)])).to_json()
+
+
 def test_routing_by_hand():
     # The marginal delays c / (c − v)² are equal at flows of 1/2 and 3.
     evaluation = levelled([(1, 2, [(1, 0)]), (1, 2, [(2, 0), (4, 7)])], [trip(1, 2, 3.5)]).evaluate([0, 1])
