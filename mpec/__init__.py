@@ -5,8 +5,9 @@
 Each name is imported at its first use, so that the command line starts quickly.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from mpec.lazy import lazy_names
 
 if TYPE_CHECKING:
     from mpec.catalogue import methods
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from mpec.errors import InputError, MpecError, NotApplicableError, RejectedDesignError, UnroutableError
     from mpec.exact.models import formulate, solve_formulation
     from mpec.formats.instances import from_dict, read, write
-    from mpec.method import Method, Proposal
+    from mpec.method import Method, Proposal, guarantee
     from mpec.problems.instance import Instance
     from mpec.result import Result
     from mpec.run import Run
@@ -38,6 +39,7 @@ __all__ = [
     "compare",
     "formulate",
     "from_dict",
+    "guarantee",
     "methods",
     "read",
     "solve",
@@ -46,7 +48,6 @@ __all__ = [
     "write",
 ]
 
-# Searched in this order, the lightest first.
 _HOMES = (
     "errors",
     "method",
@@ -61,13 +62,4 @@ _HOMES = (
 )
 
 
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for home in _HOMES:
-            if hasattr(module := importlib.import_module(f"mpec.{home}"), name):
-                return getattr(module, name)
-    raise AttributeError(f"module 'mpec' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy_names(__name__, __all__, _HOMES)

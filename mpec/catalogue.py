@@ -8,6 +8,7 @@ from typing import Any
 
 from mpec.errors import InputError, NotApplicableError
 from mpec.method import Method
+from mpec.plugins import from_file, names_a_file
 from mpec.spelling import nearest
 
 _log = logging.getLogger(__name__)
@@ -19,7 +20,9 @@ def methods(problem: str | None = None) -> list[Method]:
 
 
 def resolve(method: str | Method | Callable[..., Any], problem: str) -> Method:
-    """The method that a name or a function stands for."""
+    """The method that a name, a function or "file.py:function" stands for."""
+    if isinstance(method, str) and names_a_file(method):
+        method = from_file(method, problem)
     if isinstance(method, str):
         return _find(method, problem)
     if not isinstance(method, Method):

@@ -1,8 +1,9 @@
 """Every method that applies to an instance, beside the best that is known about its optimum."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpec import catalogue
 from mpec.errors import NotApplicableError
@@ -71,41 +72,50 @@ def compare(
 
 
 def rank(problem: str, results: Sequence[Result], skipped: dict[str, str]) -> Comparison:
+    found = audit(results)
+    return Comparison(
+        problem=problem,
+        lower_bound=found.lower_bound,
+        upper_bound=found.upper_bound,
+        violations=tuple(violation for violations in found.violations for violation in violations),
+        skipped=skipped,
+        methods=tuple(RankedResult(**dict(result), **found.ratios(result.objective)) for result in results),
+    )
+
+
+class Audit(NamedTuple):
+    """What the results on one instance show together."""
+
+    lower_bound: float | None
+    upper_bound: float | None
+    violations: list[list[str]]
+    """For each result, its claims that do not hold."""
+
+    def ratios(self, objective: float | None) -> dict[str, Any]:
+        return {"ratio_low": _ratio(objective, self.upper_bound), "ratio_high": _ratio(objective, self.lower_bound)}
+
+
+def audit(results: Sequence[Result]) -> Audit:
     """Hold every bound against every design, and every ratio against its guarantee."""
     best = min((result.objective for result in results if result.objective is not None), default=None)
     bounds, violations = [], []
     for result in results:
-        violations += [f"{result.method}: {violation}" for violation in result.violations]
+        violations.append(own := [f"{result.method}: {violation}" for violation in result.violations])
         if best is not None:
-            violations += broken_guarantees(result, best)
+            own += broken_guarantees(result, best)
             if result.status == "infeasible":
-                violations.append(f"{result.method} calls the instance infeasible, but a design costs {best:.9g}")
+                own.append(f"{result.method} calls the instance infeasible, but a design costs {best:.9g}")
         if (bound := result.lower_bound) is None:
             continue
         if best is not None and exceeds(bound, best):
-            violations.append(f"{result.method} claims the lower bound {bound:.9g}, but a design costs {best:.9g}")
+            own.append(f"{result.method} claims the lower bound {bound:.9g}, but a design costs {best:.9g}")
         else:
             bounds.append(bound if best is None else min(bound, best))
-    bound = max(bounds, default=None)
-    ranked = (
-        RankedResult(
-            **dict(result),
-            ratio_low=_ratio(result.objective, best),
-            ratio_high=_ratio(result.objective, bound),
-        )
-        for result in results
-    )
-    return Comparison(
-        problem=problem,
-        lower_bound=bound,
-        upper_bound=best,
-        violations=tuple(violations),
-        skipped=skipped,
-        methods=tuple(ranked),
-    )
+    return Audit(max(bounds, default=None), best, violations)
 
 
 def _ratio(objective: float | None, reference: float | None) -> float | None:
     if objective is None or reference is None:
         return None
-    return objective / reference if reference > 0 else 1.0 if objective == 0 else None
+    ratio = objective / reference if reference > 0 else 1.0 if objective == 0 else math.inf
+    return ratio if ratio < math.inf else None

@@ -17,7 +17,7 @@ def stopping_politely(ask: Callable[[], None]) -> Iterator[None]:
         yield
         return
 
-    insist = threading.Timer(_GRACE_SECONDS, _thread.interrupt_main)
+    insist = threading.Timer(_GRACE_SECONDS, _interrupt)
     insist.daemon = True
 
     def on_signal(*_: object) -> None:
@@ -33,3 +33,10 @@ def stopping_politely(ask: Callable[[], None]) -> Iterator[None]:
     finally:
         insist.cancel()
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _interrupt() -> None:
+    if hasattr(signal, "pthread_kill"):  # Only a real signal wakes a thread that is waiting.
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    else:
+        _thread.interrupt_main()

@@ -4,10 +4,12 @@ import inspect
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Method:
     function: str | Callable[..., Any]
     citation: str = ""
     is_exact: bool = False
+    guarantee: float | None = None
+    """A proven ratio for every instance. One that depends on the instance belongs in the `Proposal`."""
 
     def load(self) -> Callable[..., Any]:
         return pkgutil.resolve_name(self.function) if isinstance(self.function, str) else self.function
@@ -48,3 +52,13 @@ class Method:
     def takes_run(self) -> bool:
         parameters = list(inspect.signature(self.load()).parameters.values())[1:]
         return any(p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty for p in parameters)
+
+
+def guarantee(ratio: float) -> Callable[[Function], Function]:
+    """A decorator that declares a function's proven ratio. Every comparison then checks it."""
+
+    def declare(function: Function) -> Function:
+        vars(function)["guarantee"] = ratio
+        return function
+
+    return declare

@@ -1,6 +1,8 @@
 """Run one method on one instance, and have the evaluator score what it proposes."""
 
+import math
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -8,14 +10,14 @@ from numpy.typing import ArrayLike
 from mpec import clock
 from mpec.catalogue import resolve
 from mpec.errors import InputError, NotApplicableError, RejectedDesignError
-from mpec.formats.records import validate
+from mpec.formats.records import as_plain, validate
 from mpec.interrupts import stopping_politely
 from mpec.method import Method, Proposal
 from mpec.options import check_options
 from mpec.problems.instance import Instance
 from mpec.result import Result, Status, exceeds, relative_gap
 from mpec.run import Ledger, Progress, Run
-from mpec.settings import Settings
+from mpec.settings import RESOLUTION, Settings
 
 INTERRUPTED = "stopped by Ctrl-C"
 
@@ -41,8 +43,11 @@ def solve(
     if start is not None and not method.is_exact:
         raise InputError(f"only exact methods take a starting design, and {method.name} is not one")
 
+    # Someone else's code gets a copy, so that no slip in it can change what the evaluator sees.
+    is_ours = getattr(function, "__module__", "").partition(".")[0] in ("mpec", "heuristics")
+    given = instance if is_ours else instance.model_copy()
     ledger = Ledger(instance, on_progress)
-    arguments = (instance, Run(ledger, chosen)) if method.takes_run else (instance,)
+    arguments = (given, Run(ledger, chosen)) if method.takes_run else (given,)
     claims: dict[str, Any] = {}
     with stopping_politely(lambda: setattr(ledger, "is_interrupted", True)):
         _start_up()
@@ -54,13 +59,16 @@ def solve(
             raise NotApplicableError(f"{method.name} does not apply: {error}") from None
         if answer is not None:
             claims = _enter_proposal(ledger, answer if isinstance(answer, Proposal) else Proposal(answer))
+    if claims.get("guarantee") is None and not ledger.is_interrupted:
+        claims["guarantee"] = _as_ratio(method.guarantee or getattr(function, "guarantee", None))
+    findings = _findings(ledger, chosen) | claims
     return Result(
         problem=instance.problem,
         method=method.name,
         seconds=clock.now() - ledger.started,
         settings=chosen,
-        options=options,
-        **{**_findings(ledger, chosen), **claims},
+        options=as_plain(options),
+        **findings | {"details": as_plain(findings["details"])},
     )
 
 
@@ -83,8 +91,8 @@ def _enter_start(ledger: Ledger, start: ArrayLike) -> None:
 
 def _enter_proposal(ledger: Ledger, proposal: Proposal) -> dict[str, Any]:
     claims: dict[str, Any] = {
-        "guarantee": proposal.guarantee,
-        "instance_guarantee": proposal.instance_guarantee,
+        "guarantee": _as_ratio(proposal.guarantee),
+        "instance_guarantee": _as_ratio(proposal.instance_guarantee),
     }
     ledger.details.update(proposal.details)
     if proposal.lower_bound is not None:
@@ -97,6 +105,14 @@ def _enter_proposal(ledger: Ledger, proposal: Proposal) -> dict[str, Any]:
         else:  # The guarantees were for the rejected design, not for the one that is kept.
             return {"violations": (f"the final design is rejected: {error}",)}
     return claims
+
+
+def _as_ratio(guarantee: object) -> float | None:
+    if guarantee is None or guarantee == math.inf:
+        return None
+    if not isinstance(guarantee, Real) or not float(guarantee) >= 1 - RESOLUTION:
+        raise InputError(f"a guarantee is a ratio of at least 1, not {guarantee!r:.40}")
+    return float(guarantee)
 
 
 def _findings(ledger: Ledger, settings: Settings) -> dict[str, Any]:

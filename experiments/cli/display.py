@@ -3,7 +3,8 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
 
 from rich import box
 from rich.console import Console
@@ -52,6 +53,27 @@ def status_line() -> Iterator[Callable[[str], None]]:
             print(text, file=sys.stderr)
 
     yield log
+
+
+@contextmanager
+def task_bar() -> Iterator[Callable[[int, int], None]]:
+    """Yields a function that takes the number of tasks done and in all, and shows them with the time left."""
+    columns = BarColumn(), TextColumn("{task.description}")
+    is_live, started = sys.stderr.isatty(), 0.0
+    with Bar(*columns, console=Console(stderr=True), transient=True, disable=not is_live) as bar, ExitStack() as stack:
+        task = bar.add_task("checking the suite", total=None)
+        log = None if is_live else stack.enter_context(status_line())
+
+        def advance(done: int, total: int) -> None:
+            nonlocal started
+            started = started if done else time.monotonic()
+            left = timedelta(seconds=round((time.monotonic() - started) * (total - done) / max(done, 1)))
+            text = f"{done} of {total} tasks" + f", about {left} left" * bool(done)
+            bar.update(task, description=text, completed=done, total=total)
+            if log:
+                log(text)
+
+        yield advance
 
 
 def describe(method: str, progress: Progress) -> str:

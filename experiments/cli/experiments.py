@@ -1,25 +1,168 @@
-"""The commands that run many instances."""
+"""The commands that run many instances, and report on them."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
+
+from experiments.cli import flags
+
+if TYPE_CHECKING:
+    from experiments.report.document import Document, Table
+
+_Folder = Annotated[Path, Option(metavar="DIR", help="The folder to write in. A second run there resumes.")]
+_SUITES = Path(__file__).parents[1] / "suites"
 
 
-def demo(
-    out: Annotated[Path, Option(metavar="DIR", help="Where the tables and the figure go.")] = Path("mpec-demo"),
-) -> None:
+def demo(out: _Folder = Path("mpec-demo"), jobs: flags.Jobs = 1) -> None:
     """Measure the algorithms against proven optima, in a minute."""
-    from experiments.cli.display import print_table, report_violations, status_line
-    from experiments.demo import run_demo
-    from experiments.report.tables import readable
+    from dataclasses import replace
 
-    with status_line() as show:
-        outcome = run_demo(out, show)
-    for title, table in outcome.tables.items():
-        text = readable(table)
-        print_table(list(text.columns), text.itertuples(index=False), title=title)
-        print()
-    print(f"Wrote {', '.join(path.name for path in outcome.files)} in {out}")
-    report_violations(outcome.violations)
-    raise Exit(int(bool(outcome.violations)))
+    from experiments.cli.display import task_bar
+    from experiments.report.document import write_document
+    from experiments.report.standard import report_on
+    from experiments.reproduce.cndp import guarantee_table
+    from experiments.runner.running import run_suite
+
+    with task_bar() as advance:
+        results = run_suite(_SUITES / "demo.toml", out, jobs=jobs, on_progress=advance)
+    document = report_on("mpec-bench demo", results)
+    document = replace(document, parts=[guarantee_table(), *document.parts])
+    _conclude(document, document.tables[:2], write_document(document, out / "report"))
+
+
+def run(
+    suite: Annotated[Path, Argument(metavar="SUITE.toml", show_default=False)],
+    out: Annotated[Path | None, Option(metavar="DIR", help="The run folder. A second run there resumes.")] = None,
+    jobs: flags.Jobs = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    retry: Annotated[bool, Option("--retry", help="Run the rows that ended in an error again.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check the suite and list its tasks.")] = False,
+) -> None:
+    """Run a suite of instances and methods, or resume it."""
+    from experiments.cli.display import report_violations, task_bar
+    from experiments.report.standard import alarms, provenance
+    from experiments.report.tables import ratio_table
+    from experiments.runner.running import run_suite
+    from mpec.errors import InputError
+
+    if dry_run:
+        _list_tasks(suite, out, retry)
+        return
+    if out is None:
+        raise InputError("name a folder for the results with --out DIR")
+    try:
+        with task_bar() as advance:
+            results = run_suite(suite, out, jobs=jobs, scheduler=scheduler, retry=retry, on_progress=advance)
+    except KeyboardInterrupt:
+        print(f"Stopped. What has finished is in {out}, and the same command resumes.", file=sys.stderr)
+        raise Exit(130) from None
+    _show(ratio_table(results))
+    for row in results[results["status"] == "error"].drop_duplicates(["method", "reason"])[:10].itertuples():
+        print(f"{row.method} failed on {row.instance}: {row.reason}", file=sys.stderr)
+    print(f"{provenance(results)[0]} Wrote {out / 'results.csv'}. For tables and figures: mpec report {out}")
+    report_violations(violations := alarms(results))
+    raise Exit(int(bool(violations)))
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.", show_default=False)]) -> None:
+    """Write a run's tables, figures and HTML page."""
+    from experiments.report.document import write_document
+    from experiments.report.standard import report_on
+    from experiments.runner.folder import RunFolder
+    from experiments.runner.results import read_results
+
+    document = report_on(RunFolder(folder).manifest().name, read_results(folder))
+    _conclude(document, document.tables[:1], write_document(document, folder / "report"))
+
+
+def reproduce(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="With none, list them.")] = None,
+    quick: Annotated[bool, Option("--quick", help="Fewer instances, and short time limits.")] = False,
+    out: _Folder = Path("mpec-results"),
+    jobs: flags.Jobs = 1,
+) -> None:
+    """Reproduce a paper's tables and figures."""
+    from experiments import reproduce
+    from experiments.cli.display import print_table, task_bar
+
+    def about(minutes: float) -> str:
+        return f"{minutes:g} min" if minutes >= 1 else f"{60 * minutes:.0f} s"
+
+    if name is None:
+        rows = ((name, one.summary, *map(about, one.minutes)) for name, one in reproduce.REPRODUCTIONS.items())
+        print_table(("name", "what it gives", "takes", "with --quick"), rows)
+        return
+    print(f"This takes about {about(reproduce.look_up(name, quick).minutes[quick])} on one core.", file=sys.stderr)
+    with task_bar() as advance:
+        document = reproduce.reproduce(name, out, quick, jobs, advance)
+    _conclude(document, document.tables, out / name / "index.html")
+
+
+def plot(
+    file: flags.File,
+    result: Annotated[Path | None, Argument(metavar="[RESULT]", help="A saved result or design to draw.")] = None,
+    method: Annotated[str | None, Option(metavar="NAME", help="Run this method, and draw its design.")] = None,
+    time_limit: flags.TimeLimit = 60.0,
+    out: Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="A .png, .pdf or .svg file.")] = None,
+    force: flags.Force = False,
+) -> None:
+    """Draw a network, with a design and its flows."""
+    import mpec
+    from experiments.instances import load
+    from experiments.report.document import Picture, render
+    from experiments.report.network import plot_network
+    from mpec.formats.text import refuse_overwrite, write_bytes
+
+    out = out or Path(f"{Path(file).stem}.png")
+    if (kind := out.suffix[1:].lower()) not in ("png", "pdf", "svg"):
+        raise mpec.InputError(f"{out}: the name must end in .png, .pdf or .svg")
+    if result and method:
+        raise mpec.InputError("give a saved result or --method, not both")
+    if not force:
+        refuse_overwrite(out)
+    instance = load(file)
+    shown = mpec.solve(instance, method, time_limit=time_limit) if method else None
+    shown = mpec.verify(instance, result) if result else shown
+    if shown and shown.design is None:
+        print(f"mpec: there is no design to draw: it is {shown.status}: {shown.reason}", file=sys.stderr)
+        raise Exit(1)
+    picture = Picture(out.stem, "", lambda axes: plot_network(instance, shown, axes), height=3.4)
+    write_bytes(out, render(picture, [kind])[kind])
+    print(f"Wrote {out}", file=sys.stderr)
+
+
+def _list_tasks(path: Path, out: Path | None, retry: bool) -> None:
+    from experiments.runner.folder import RunFolder
+    from experiments.runner.plan import make_plan
+    from experiments.runner.running import saved_rows
+    from experiments.runner.suite import read_suite
+
+    folder = RunFolder(out) if out else None
+    plan = make_plan(read_suite(path), path, folder)
+    saved = saved_rows(plan, folder, retry) if folder else {}
+    for entry in plan.manifest.rows:
+        state = (
+            plan.settled[entry.key].status if entry.key in plan.settled else "done" if entry.key in saved else "to run"
+        )
+        print(entry.instance, entry.method, state, sep="\t")
+    limits = [task.settings.time_limit for key, task in plan.tasks.items() if key not in saved]
+    print(f"{len(limits)} tasks to run. Their time limits add up to {sum(limits) / 3600:.2g} hours.", file=sys.stderr)
+
+
+def _show(table: "Table") -> None:
+    from experiments.cli.display import print_table
+
+    print_table(list(table.cells.columns), table.cells.itertuples(index=False), title=table.title)
+    print()
+
+
+def _conclude(document: "Document", tables: list["Table"], page: Path) -> None:
+    from experiments.cli.display import report_violations
+
+    for table in tables:
+        _show(table)
+    print(f"Wrote {page}, with the tables and figures as files beside it.")
+    report_violations(document.alarms)
+    raise Exit(int(bool(document.alarms)))

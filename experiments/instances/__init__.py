@@ -8,7 +8,7 @@ import numpy as np
 
 from experiments.data.datasets import look_up
 from experiments.data.importing import import_network, utility_file
-from experiments.instances import budgeted_cndp, cndp, expansion, potential, tolls
+from experiments.instances import budgeted_cndp, cndp, expansion, frozen, potential, tolls
 from experiments.instances.built_in import BUILT_IN, built_in
 from mpec.errors import InputError
 from mpec.formats.instances import from_dict, read
@@ -16,8 +16,6 @@ from mpec.options import check_options
 from mpec.problems import problem_named
 from mpec.problems.instance import Instance
 from mpec.spelling import nearest
-
-__all__ = ["generate", "load"]
 
 # A family takes a random generator and its options, and returns the keys of an instance file.
 FAMILIES: dict[str, dict[str, Callable[..., dict[str, Any]]]] = {
@@ -44,11 +42,19 @@ def load(name: str | Path) -> Instance:
         return import_network(name, None, None, False, {})
     if path.exists() or path.suffix or len(path.parts) > 1:
         return read(path)
-    if name in BUILT_IN:
-        return built_in(name)
+    if name in names():
+        return named(name)
     if dataset := look_up(name):
         raise InputError(f"{name}: this is a network, not an instance; make one with `mpec import {dataset.name}`")
-    raise InputError(f"{name}: there is no such file or built-in instance; {nearest(name, BUILT_IN)}")
+    raise InputError(f"{name}: there is no such file or built-in instance; {nearest(name, names())}")
+
+
+def names() -> list[str]:
+    return [*BUILT_IN, *frozen.records()]
+
+
+def named(name: str) -> Instance:
+    return built_in(name) if name in BUILT_IN else frozen.instance(name)
 
 
 def from_family(family: str, problem: str | None, seed: int, options: Mapping[str, Any]) -> Instance:

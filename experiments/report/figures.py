@@ -1,56 +1,192 @@
-"""Figures, from one row for each instance and method."""
+"""Figures of a results table. Each draws on the axes that it is given, or on new ones, and returns them.
 
-from pathlib import Path
-from typing import Any
+A ratio against an unproven optimum is a stroke from its low end to its high one.
+"""
 
-import matplotlib
+from collections.abc import Iterator
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from experiments.report.numbers import as_fraction, is_absent
+from experiments.report.numbers import as_fraction
+from experiments.report.style import COLOURS, dots, legend, line, log_scale, marked_line, new_axes, plain
+from experiments.report.tables import charged_seconds, heuristic_rows, is_solved, shifted_mean
+from heuristics.cndp import guarantees
+from mpec.network.latency_class import LatencyClass
 
-# TrueType fonts, since journals refuse Type 3.
-_STYLE: Any = {"font.size": 8, "pdf.fonttype": 42, "axes.spines.top": False, "axes.spines.right": False}
-_BLUE = "#0072B2"
+_REPAIRS = "bring-to-equilibrium", "scale-uniformly", "best-of-two"
+_RATIO = "cost / optimum"
+# Times below this are noise.
+_TICK_SECONDS = 1e-3
 
 
-def plot_ratios(results: pd.DataFrame, axes: Axes) -> Axes:
-    """A dot for each instance, and a bar at each method's guarantee. An unproven ratio is a line."""
-    rows = results[(results["method"] != "exact") & results["ratio_low"].notna()]
-    methods = list(rows.groupby("method", sort=False))
-    for place, (_, group) in enumerate(methods):
-        heights = place + (np.linspace(-0.25, 0.25, len(group)) if len(group) > 1 else np.zeros(1))
-        axes.hlines(heights, group["ratio_low"], group["ratio_high"], color=_BLUE, linewidth=0.8)
-        axes.plot(group["ratio_low"], heights, "o", color=_BLUE, markersize=2.5, label="one instance")
-        if not is_absent(bound := group["guarantee"].max()):
-            axes.vlines(bound, place - 0.38, place + 0.38, color="black", linewidth=1.5, label="guarantee")
-            label = as_fraction(bound) or f"{bound:.3f}"
-            axes.annotate(label, (bound, place), xytext=(3, 0), textcoords="offset points", va="center")
-    axes.set_yticks(range(len(methods)), [name for name, _ in methods])
-    axes.set_ylim(len(methods) - 0.5, -0.5)
+def plot_ratios(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
+    """A dot for each instance, and a bar at each method's guarantee."""
+    axes = axes or new_axes()
+    methods = list(heuristic_rows(results).groupby("method", sort=False))
+    ends = results[["ratio_low", "ratio_high", "guarantee"]].max().max()
+    reach = max(ends - 1, 0.01) if ends > 0 else 1
+    for place, (_, rows) in enumerate(methods):
+        rows = rows.sort_values("guarantee")
+        heights = place + 0.7 * ((np.arange(len(rows)) + 0.5) / len(rows) - 0.5)
+        open_ends = rows["ratio_high"].fillna(1 + 2 * reach).where(~rows["proven"], rows["ratio_low"])
+        axes.hlines(heights, rows["ratio_low"], open_ends, color=COLOURS[0], linewidth=0.6)
+        axes.plot(rows["ratio_low"], heights, **dots(0), label="one instance")
+        for bound, own in pd.Series(heights).groupby(rows["guarantee"].to_numpy()):
+            pad = 0.35 / len(rows)
+            axes.plot([bound] * 2, [own.min() - pad, own.max() + pad], color="black", linewidth=1.5, label="guarantee")
+        if rows["guarantee"].nunique() == 1 and (bound := rows["guarantee"].max()) > 1:
+            label = as_fraction(bound) if bound != 1 + rows["epsilon"].max() else None
+            axes.annotate(label or f"{bound:.4g}", (bound, place), (3, 0), textcoords="offset points", va="center")
+    labels = [plain(name, 24) + _failures(rows) for name, rows in methods]
+    axes.set_yticks(range(len(methods)), labels)
     axes.axvline(1, color="0.75", linewidth=0.6, zorder=0)
-    reach = max(axes.get_xlim()[1] - 1, 0.01)
-    axes.set_xlim(1 - 0.03 * reach, 1 + 1.15 * reach)
-    axes.locator_params(axis="x", nbins=5)
-    axes.set_xlabel("cost / optimum")
+    axes.set(xlim=(1 - 0.04 * reach, 1 + 1.25 * reach), ylim=(max(len(methods), 1) - 0.5, -0.5), xlabel=_RATIO)
+    axes.locator_params(axis="x", nbins=4)
+    legend(axes)
     return axes
 
 
-def save_ratio_figure(results: pd.DataFrame, stem: Path) -> list[Path]:
-    """A panel for each group of instances, as PDF and PNG."""
-    groups = list(results.groupby(["problem", "group"], sort=False))
-    rows = -(-len(groups) // 2)
-    with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(7, 0.3 + 1.6 * rows), layout="constrained")
-        for index, ((problem, group), part) in enumerate(groups, start=1):
-            axes = plot_ratios(part, figure.add_subplot(rows, 2, index))
-            axes.set_title(f"{problem}, {group}", loc="left", fontsize="medium", fontweight="bold")
-        handles, labels = figure.axes[0].get_legend_handles_labels()
-        legend = dict(zip(labels, handles, strict=True))
-        figure.legend(legend.values(), legend.keys(), loc="outside upper right", ncols=2, frameon=False)
-        paths = [stem.with_suffix(suffix) for suffix in (".pdf", ".png")]
-        for path in paths:
-            figure.savefig(path, dpi=200)
-    return paths
+def _failures(rows: pd.DataFrame) -> str:
+    count = rows["objective"].isna().sum()
+    return f"\n({count} with no design)" if count else ""
+
+
+def plot_routing_share(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
+    """CNDP ratios against p, under the two curves of the widest latency class among the results."""
+    axes = axes or new_axes()
+    rows = with_routing_share(results)
+    for index, (name, own) in _series(rows):
+        _ratios_at(axes, own["routing_share"], own, index, name)
+    if len(rows):
+        latencies, shares = LatencyClass(rows["degree"].max()), np.linspace(0, 1, 301)
+        curves = {"1 + γ(1 − p)": guarantees.shrinking_at, "(√p + √(μ(1 − p)))²": guarantees.scaling_at}
+        for index, (label, curve) in enumerate(curves.items()):
+            axes.plot(shares, [curve(latencies, share) for share in shares], **line(index), label=label)
+    axes.set(xlim=(0, 1), ylim=(1 - 0.03 * (axes.get_ylim()[1] - 1), None), ylabel=_RATIO)
+    axes.set_xlabel("p, the routing share of the relaxed cost")
+    legend(axes)
+    return axes
+
+
+def plot_epsilon(
+    results: pd.DataFrame, axes: Axes | None = None, *, measure: Literal["ratio", "seconds"] = "ratio"
+) -> Axes:
+    """For each algorithm that ran with several ε: its worst ratio, or its shifted geometric mean time."""
+    axes = axes or new_axes()
+    rows = with_several_epsilons(results)
+    for index, (name, own) in _series(rows, "algorithm"):
+        by_epsilon = own.groupby("epsilon")
+        if measure == "seconds":
+            times = charged_seconds(own).groupby(own["epsilon"]).agg(shifted_mean).clip(lower=_TICK_SECONDS / 10)
+            axes.plot(times.index, times, **marked_line(index), label=name)
+        else:
+            low, high = by_epsilon["ratio_low"].max(), by_epsilon["ratio_high"].max()
+            axes.plot(low.index, low, **marked_line(index), label=name)
+            axes.vlines(low.index, low, high.where(~by_epsilon["proven"].all(), low), color=line(index)["color"])
+    if measure == "ratio" and len(rows):
+        epsilons = np.geomspace(rows["epsilon"].min(), rows["epsilon"].max(), 100)
+        axes.plot(epsilons, 1 + epsilons, color="0.4", linestyle=":", label="1 + ε")
+    axes.set(xlabel="ε", ylabel=f"worst {_RATIO}" if measure == "ratio" else "seconds")
+    log_scale(axes, "x" if measure == "ratio" else "xy")
+    legend(axes)
+    return axes
+
+
+def plot_sizes(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
+    """Each method's shifted geometric mean time at each number of links. A failure counts as the time limit."""
+    axes = axes or new_axes()
+    for index, (name, own) in _series(results[results["status"] != "skipped"]):
+        times = charged_seconds(own).groupby(own["links"]).agg(shifted_mean).dropna().clip(lower=_TICK_SECONDS / 10)
+        axes.plot(times.index, times, **marked_line(index), label=name)
+    axes.set(xlabel="links", ylabel="seconds")
+    log_scale(axes, "xy")
+    legend(axes)
+    return axes
+
+
+def plot_profile(
+    results: pd.DataFrame, axes: Axes | None = None, *, measure: Literal["seconds", "objective"] = "seconds"
+) -> Axes:
+    """Dolan and Moré's performance profile: of the time to a proof, or of the cost of the design."""
+    axes = axes or new_axes()
+    rows = results[results["status"] != "skipped"]
+    values = rows[measure].clip(lower=_TICK_SECONDS).where(is_solved(rows)) if measure == "seconds" else rows[measure]
+    best = values.groupby(rows["instance"]).transform("min")
+    factors = (values / best).mask(values == best, 1.0).replace(np.inf, np.nan)
+    spread = factors.max() if factors.notna().any() else 1.0
+    end = max(1.5 * spread, 2) if measure == "seconds" else 1 + 1.1 * max(spread - 1, 0.01)
+    for index, (name, own) in _series(rows):
+        steps = np.sort(factors[own.index].dropna())
+        shares = np.arange(len(steps) + 1) / len(own)
+        axes.step([1, *steps, end], [*shares, shares[-1]], where="post", **line(index), label=name)
+    xlabel = "time to a proof / the fastest method's" if measure == "seconds" else "cost / the best method's"
+    axes.set(xlabel=xlabel, ylabel="share of instances", ylim=(0, 1.02))
+    if measure == "seconds":
+        axes.set_xlim(1, end)
+        log_scale(axes, "x")
+    legend(axes)
+    return axes
+
+
+def plot_convergence(
+    results: pd.DataFrame, axes: Axes | None = None, *, against: Literal["seconds", "iterations"] = "seconds"
+) -> Axes:
+    """For the rows of one instance: each method's best design and bound over time, or its cost at each iteration."""
+    axes = axes or new_axes()
+    rows = with_trace(results) if against == "iterations" else results[results["history"].map(len) > 1]
+    for index, row in enumerate(rows.itertuples()):
+        if against == "iterations":
+            axes.plot(row.trace, **line(index), label=plain(row.method))
+            continue
+        seconds, objectives, bounds = np.array([*row.history, (row.seconds, *row.history[-1][1:])], dtype=float).T
+        seconds = seconds.clip(_TICK_SECONDS)
+        axes.step(seconds, objectives, where="post", **line(index), label=plain(row.method))
+        if row.is_exact:
+            axes.step(seconds, bounds, where="post", **line(index, 2.4), alpha=0.4, label=f"{plain(row.method)}, bound")
+    axes.set(xlabel=against, ylabel="cost")
+    if against == "seconds":
+        log_scale(axes, "x")
+    else:
+        axes.locator_params(axis="x", integer=True)
+    legend(axes)
+    return axes
+
+
+def with_trace(results: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose method reported its cost at each iteration, with that as the column `trace`."""
+    traces = results["details"].map(lambda details: details.get("trace"))
+    is_costs = traces.map(
+        lambda trace: isinstance(trace, list) and all(isinstance(cost, int | float) for cost in trace)
+    )
+    return results.assign(trace=traces)[is_costs.astype(bool)]
+
+
+def with_routing_share(results: pd.DataFrame) -> pd.DataFrame:
+    """The heuristics' rows on the instances for which one of the paper's algorithms has reported p."""
+    known = {
+        row.instance: (row.details["routing_share"], np.inf if degree is None else degree)
+        for row in results[results["algorithm"].isin(_REPAIRS)].itertuples()
+        if (degree := row.details.get("degree", False)) is not False
+    }
+    rows = heuristic_rows(results[results["instance"].isin(known)])
+    shares, degrees = np.reshape([known[name] for name in rows["instance"]], (-1, 2)).T
+    return rows.assign(routing_share=shares, degree=degrees)
+
+
+def with_several_epsilons(results: pd.DataFrame) -> pd.DataFrame:
+    rows = results[results["status"] != "skipped"]
+    return rows[rows.groupby(["instance", "algorithm"])["epsilon"].transform("nunique") > 1]
+
+
+def _series(rows: pd.DataFrame, key: str = "method") -> Iterator[tuple[int, tuple[str, pd.DataFrame]]]:
+    return enumerate((plain(name), own) for name, own in rows.groupby(key, sort=False))
+
+
+def _ratios_at(axes: Axes, places: pd.Series, rows: pd.DataFrame, index: int, label: str) -> None:
+    axes.plot(places, rows["ratio_low"], **dots(index), label=label)
+    unproven = ~rows["proven"]
+    ends = rows["ratio_low"][unproven], rows["ratio_high"][unproven]
+    axes.vlines(places[unproven], *ends, color=line(index)["color"], linewidth=0.6)

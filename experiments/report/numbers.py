@@ -28,13 +28,21 @@ def with_fraction(ratio: float | None) -> str:
     return f"{ratio:.4f}" if fraction is None else f"{fraction} = {ratio:.4f}" if "/" in fraction else fraction
 
 
-def interval(low: float | None, high: float | None) -> str:
+def duration(seconds: float | None) -> str:
+    if seconds is None or is_absent(seconds):
+        return ABSENT
+    return f"{seconds:.3f}" if seconds < 0.1 else f"{seconds:.2f}" if seconds < 10 else f"{seconds:.1f}"
+
+
+def interval(low: float | None, high: float | None, is_proven: bool = True) -> str:
     """A ratio to the optimum. One number if the optimum is proven to 1e-4, else ends that are rounded outwards."""
     if low is None or is_absent(low):
         return ABSENT
-    if high is None or is_absent(high):
+    if low > 1e9:
+        return f"{low:.2e}" if low < math.inf else "∞"
+    if high is None or is_absent(high) or high > 1e9:
         return f"≥ {_round(low, math.floor)}"
-    if low >= high * (1 - 1e-4):
+    if is_proven and low >= high * (1 - 1e-4):
         return f"{low:.4f}"
     return f"[{_round(low, math.floor)}, {_round(high, math.ceil)}]"
 

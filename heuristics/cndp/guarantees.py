@@ -52,5 +52,6 @@ def table_1() -> list[tuple[str, float, float]]:
 
 
 def propose(design: Floats, relaxed: Relaxation, in_general: float, at_its_share: float) -> Proposal:
-    details = {"latency_class": relaxed.latency_class.name, "routing_share": relaxed.routing_share}
+    latencies = relaxed.latency_class
+    details = {"latency_class": latencies.name, "degree": latencies.degree, "routing_share": relaxed.routing_share}
     return Proposal(design, relaxed.cost, in_general, min(in_general, at_its_share), details)

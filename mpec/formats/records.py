@@ -2,6 +2,8 @@
 
 import difflib
 import json
+import math
+import tomllib
 import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -53,6 +55,30 @@ def read_json(path: str | Path) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise InputError(f"{path}: the file must hold one JSON object, {{…}}")
     return data
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: the TOML is nested too deeply") from None
+    except ValueError as error:
+        cause = str(error).replace("Cannot overwrite a value", "a key is given twice")
+        raise InputError(f"{path}: not valid TOML: {cause}") from None
+
+
+def as_plain(value: Any) -> Any:
+    """What strict JSON can hold of a value: arrays become lists, NaN becomes null, and the rest becomes text."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): as_plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
 
 
 def format_json(data: Mapping[str, Any]) -> str:

@@ -28,6 +28,8 @@ class CapacityLink(RoadLink):
 class CapacityInstance(RoadInstance):
     """Adding y to a link costs price · y^price_power."""
 
+    design_name = "capacity added"
+
     links: tuple[CapacityLink, ...]
     price_power: Positive = 1.0
 

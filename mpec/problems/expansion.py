@@ -34,6 +34,7 @@ class Expansion(TripInstance):
     """Minimise Σ v / (capacity − v) plus the levels' costs. A design is the index of each link's level."""
 
     design_type: ClassVar[type] = int
+    design_name = "level"
 
     problem: Literal["expansion"] = "expansion"
     links: tuple[ExpansionLink, ...]

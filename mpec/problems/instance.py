@@ -61,6 +61,7 @@ class Instance(Record):
     """An instance of any problem. It cannot be changed: `model_copy(update=…)` makes another."""
 
     design_type: ClassVar[type] = float
+    design_name: ClassVar[str] = "design"
 
     format: Version = 1
     problem: str

@@ -25,6 +25,8 @@ class PotentialLink(Link):
 class Potential(Instance):
     """Minimise Σ price · y + fixed costs of the links with y > 0. A design is the conductance y of each link."""
 
+    design_name = "conductance"
+
     problem: Literal["potential"] = "potential"
     links: tuple[PotentialLink, ...]
     exponent: Annotated[Finite, Field(ge=1)]

@@ -34,6 +34,8 @@ class Tolls(RoadInstance):
     Where routes of constant latency tie, equilibria can differ in their total time. The best one counts.
     """
 
+    design_name = "toll"
+
     problem: Literal["tolls"] = "tolls"
     links: tuple[TollLink, ...]
     max_tolled: _Count | None = None

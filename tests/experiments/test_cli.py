@@ -148,9 +148,9 @@ def test_the_demo(cli):
     finished = cli("demo", "--out", "out")
     assert finished.status == 0
     assert all(fraction in finished.out for fraction in ("5/4", "49/41", "9/5"))
-    ratios = pd.read_csv("out/ratios.csv").dropna(subset="guarantee")
+    ratios = pd.read_csv("out/report/ratios.csv").dropna(subset="guarantee")
     assert (ratios["worst_low"] <= ratios["guarantee"] * (1 + 1e-6)).all()
-    assert Path("out/ratios.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("out/report/ratios-cndp-affine.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_demo_keeps_a_users_files(cli):

@@ -1,0 +1,100 @@
+"""The report on any run: the tables, and each figure for which the run has the data."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from experiments.report import figures, tables
+from experiments.report.document import Document, Picture, write_document
+from experiments.runner.folder import RunFolder
+from experiments.runner.results import read_results, violations_in
+from mpec.network.latency_class import LatencyClass
+
+# With more groups than this, a problem's instances share one figure.
+_MOST_GROUPS = 12
+_MOST_ALARMS = 50
+
+
+def write_report(folder: str | Path) -> Path:
+    """Write the tables and figures of a run in its subfolder `report`. Returns the path of the HTML page."""
+    return write_document(report_on(RunFolder(folder).manifest().name, read_results(folder)), Path(folder, "report"))
+
+
+def report_on(title: str, results: pd.DataFrame) -> Document:
+    summaries = tables.proof_table(results), tables.failure_table(results)
+    shown = [tables.ratio_table(results), *(table for table in summaries if len(table.cells))]
+    return Document(
+        title, provenance(results), [*shown, *pictures(results)], alarms(results), tables.every_row(results)
+    )
+
+
+def alarms(results: pd.DataFrame) -> list[str]:
+    found = violations_in(results)
+    return found[:_MOST_ALARMS] + [f"… and {len(found) - _MOST_ALARMS} more."] * (len(found) > _MOST_ALARMS)
+
+
+def provenance(results: pd.DataFrame) -> list[str]:
+    counts = ", ".join(f"{count} {status}" for status, count in results["status"].value_counts().items())
+    return [f"{results['instance'].nunique()} instances, and {len(results)} rows: {counts}.", *machines(results)]
+
+
+def machines(results: pd.DataFrame) -> list[str]:
+    wording = "Run on {processor} ({cores} cores, {memory_gb} GB, {system}), with Python {python}, "
+    packages = "mpec-bench", "pyomo", "highspy", "pyscipopt", "numba"
+    lines = (
+        wording.format(**facts) + ", ".join(f"{name} {facts[name]}" for name in packages if name in facts) + "."
+        for facts in results["environment"]
+        if facts
+    )
+    return list(dict.fromkeys(lines))
+
+
+def pictures(results: pd.DataFrame) -> list[Picture]:
+    found, seen = [], Counter[str]()
+    for problem, rows in results[results["status"] != "skipped"].groupby("problem", sort=False):
+        for picture in _pictures_of(str(problem), rows):
+            seen[stem := re.sub("[^a-z0-9]+", "-", picture.stem.lower())[:60].strip("-")] += 1
+            found.append(replace(picture, stem=stem + (f"--{seen[stem]}" if seen[stem] > 1 else "")))
+    return found
+
+
+def _pictures_of(problem: str, rows: pd.DataFrame) -> Iterator[Picture]:
+    groups = list(rows.groupby("group", sort=False))
+    for group, own in groups if len(groups) <= _MOST_GROUPS else [("all groups", rows)]:
+        if tables.heuristic_rows(own)["ratio_low"].notna().any():
+            yield ratio_picture(own, f"ratios-{problem}-{group}", f"Ratios: {problem}, {group}")
+    for degree, own in list(figures.with_routing_share(rows).groupby("degree"))[:_MOST_GROUPS]:
+        name, draw = LatencyClass(degree).name, partial(figures.plot_routing_share, own)
+        yield Picture(f"share-{name}", f"Ratio against p: {name} latencies", draw, height=3)
+    yield from epsilon_pictures(problem, rows)
+    timed = rows[rows["seconds"].notna()]
+    if timed["links"].nunique() > 1:
+        yield Picture(f"sizes-{problem}", f"Time against size: {problem}", partial(figures.plot_sizes, timed), height=3)
+    if (exact := timed[timed["is_exact"]])["method"].nunique() > 1:
+        yield Picture(f"profile-{problem}", f"Profile of proofs: {problem}", partial(figures.plot_profile, exact))
+    if rows["method"].nunique() > 1 and rows["objective"].notna().any():
+        draw = partial(figures.plot_profile, rows, measure="objective")
+        yield Picture(f"profile-cost-{problem}", f"Profile of costs: {problem}", draw, height=2.8)
+    traced = figures.with_trace(rows)
+    for against, steps in {"seconds": timed["history"].map(len), "iterations": traced["trace"].map(len)}.items():
+        if len(steps) and steps.max() > 2:
+            name = rows["instance"][steps.idxmax()]
+            draw = partial(figures.plot_convergence, rows[rows["instance"] == name], against=against)  # type: ignore[arg-type]
+            yield Picture(f"convergence-{against}-{problem}", f"Convergence: {name}", draw, height=2.8)
+
+
+def ratio_picture(rows: pd.DataFrame, stem: str, title: str) -> Picture:
+    height = 0.8 + 0.32 * tables.heuristic_rows(rows)["method"].nunique()
+    return Picture(stem, title, partial(figures.plot_ratios, rows), height=min(height, 7))
+
+
+def epsilon_pictures(problem: str, rows: pd.DataFrame) -> Iterator[Picture]:
+    if figures.with_several_epsilons(rows)["ratio_low"].notna().any():
+        yield Picture(f"epsilon-ratio-{problem}", f"Ratio against ε: {problem}", partial(figures.plot_epsilon, rows))
+        draw = partial(figures.plot_epsilon, rows, measure="seconds")
+        yield Picture(f"epsilon-time-{problem}", f"Time against ε: {problem}", draw)

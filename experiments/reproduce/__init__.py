@@ -1,0 +1,71 @@
+"""The papers' tables and figures, and our own studies, each in one command."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+from experiments.data.datasets import require
+from experiments.report.document import Document, write_document
+from experiments.report.standard import alarms, machines, provenance
+from experiments.report.tables import every_row, failure_table, has_failed
+from experiments.reproduce import budgeted_cndp, cndp, expansion, potential, tolls
+from experiments.reproduce.reproduction import Reproduction
+from experiments.runner.folder import RunFolder
+from experiments.runner.running import run
+from experiments.runner.suite import Suite
+from mpec.errors import InputError
+from mpec.formats.records import format_json, validate
+from mpec.formats.text import read_text, write_text
+from mpec.spelling import nearest
+
+REPRODUCTIONS: dict[str, Reproduction] = {
+    "cndp": cndp.REPRODUCTION,
+    "budgeted-cndp": budgeted_cndp.REPRODUCTION,
+    "tolls": tolls.REPRODUCTION,
+    "potential": potential.REPRODUCTION,
+    "expansion": expansion.REPRODUCTION,
+}
+
+_INDEX_TOP = "# Results\n\n`mpec reproduce` writes these folders and this index. Do not edit them by hand.\n\n"
+
+
+def look_up(name: str, quick: bool) -> Reproduction:
+    """Raises InputError if there is none of this name, or if it needs a network that is not here."""
+    if name not in REPRODUCTIONS:
+        raise InputError(f"unknown reproduction {name!r}; {nearest(name, REPRODUCTIONS)}")
+    if missing := [network for network in REPRODUCTIONS[name].networks(quick) if not require(network).is_present]:
+        raise InputError(f"{name} needs public networks: run `mpec data fetch {' '.join(missing)}`, or set MPEC_DATA")
+    return REPRODUCTIONS[name]
+
+
+def reproduce(name: str, out: Path, quick: bool, jobs: int, on_progress: Callable[[int, int], None]) -> Document:
+    """Runs or resumes the suite in OUT/NAME/run, and writes the tables and figures in OUT/NAME."""
+    reproduction, folder = look_up(name, quick), RunFolder(out / name / "run")
+    suite = validate(Suite, {"name": reproduction.title, **reproduction.suite(quick)}, name)
+    results = run(suite, Path(__file__).with_name(name), folder, jobs, on_progress=on_progress)
+    parts = [*reproduction.parts(results, folder), *[failure_table(results)] * bool(has_failed(results).any())]
+    notes = ["This is a quick run, on fewer instances and with short time limits."] * quick + provenance(results)
+    document = Document(reproduction.title, notes, parts, alarms(results), every_row(results))
+    command = f"mpec reproduce {name}" + " --quick" * quick
+    about = {"summary": reproduction.summary, "command": command, "seconds": round(results["seconds"].sum())}
+    publish(
+        document, out / name, about | {"machines": machines(results)}, {"results.csv": read_text(folder.results_file)}
+    )
+    return document
+
+
+def publish(document: Document, folder: Path, about: dict[str, object], extras: dict[str, str]) -> None:
+    """Write a document, and list it in the index beside its folder, unless a README of the user's is there."""
+    write_document(document, folder, extras | {"about.json": format_json({"format": 1, **about})})
+    index = folder.parent / "README.md"
+    if index.exists() and not index.read_bytes().startswith(_INDEX_TOP.encode()):
+        return
+    records = [folder for folder in sorted(folder.parent.iterdir()) if (folder / ".written").is_file()]
+    found = {one.name: json.loads(read_text(one / "about.json")) for one in records if (one / "about.json").is_file()}
+    lines = ["| Folder | What it holds | Command | Minutes of solving |", "| --- | --- | --- | --: |"]
+    lines += [
+        f"| [{name}]({name}/README.md) | {facts['summary']} | `{facts['command']}` | {facts['seconds'] / 60:.1f} |"
+        for name, facts in found.items()
+    ]
+    hardware = dict.fromkeys(line for facts in found.values() for line in facts["machines"])
+    write_text(index, _INDEX_TOP + "\n".join(lines) + "\n\n" + "\n".join(hardware) + "\n")

@@ -1,0 +1,77 @@
+"""Klimm, Pfetsch, Skutella and Strubberg: Table 1."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from experiments.report.document import Picture, Table
+from experiments.report.figures import plot_sizes
+from experiments.report.numbers import duration, with_fraction
+from experiments.report.standard import epsilon_pictures
+from experiments.report.tables import charged_seconds, ratio_table, shifted_mean
+from experiments.reproduce.reproduction import Parts, Reproduction, worst_ratio
+from experiments.runner.folder import RunFolder
+
+
+class _Row(NamedTuple):
+    bounded: bool
+    costs: str
+    family: str
+    claim: str
+    method: str
+
+
+_ROWS = [
+    _Row(True, "both", "series-parallel", "FPTAS (Theorem 4.4)", "series-parallel"),
+    _Row(True, "fixed", "grid", "no PTAS (Theorem 5.1)", "descent"),
+    _Row(True, "variable", "grid", "convex (Corollary 2.7)", "convex"),
+    _Row(False, "variable", "grid", "polynomial (Theorem 3.1)", "shortest-path"),
+    _Row(False, "fixed", "grid", "polynomial (Theorem 3.1)", "shortest-path"),
+    _Row(False, "both", "grid", "FPTAS (Theorem 3.1)", "path-fptas"),
+]
+_EPSILON = 0.05
+
+
+def _suite(quick: bool) -> dict[str, Any]:
+    entries = []
+    for number, row in enumerate(_ROWS, start=1):
+        sizes = ([3, 4, 5] if row.family == "grid" else [12, 24, 40])[: 2 if quick else 3]
+        method = {"name": row.method, "epsilon": [0.5, 0.2, 0.1, _EPSILON, 0.02] if "FPTAS" in row.claim else _EPSILON}
+        options = {"size": sizes, "bounded": row.bounded, "costs": row.costs}
+        recipe = {"problem": "potential", "generator": row.family, "seeds": 1 if quick else 5, "options": options}
+        entries.append(recipe | {"group": f"row {number}", "methods": ["exact", method]})
+    return {"time_limit": 5 if quick else 60, "instances": entries}
+
+
+def _parts(results: pd.DataFrame, _: RunFolder) -> Parts:
+    usual, lines = results[results["epsilon"] == _EPSILON], []
+    for number, row in enumerate(_ROWS, start=1):
+        rows = usual[usual["group"] == f"row {number}"]
+        own, exact = rows[~rows["is_exact"]], rows[rows["is_exact"]]
+        case = "yes" if row.bounded else "no", row.costs, "any" if row.family == "grid" else row.family, row.claim
+        ratios = with_fraction(own["guarantee"].max()), worst_ratio(own)
+        seconds = (duration(shifted_mean(charged_seconds(one))) for one in (own, exact))
+        lines.append((*case, row.method, len(own), own["proven"].sum(), *ratios, *seconds))
+    header = ["bounds", "costs", "graph", "result (paper)", "method", "instances", "proven", "guarantee"]
+    cells = pd.DataFrame(lines, columns=[*header, "worst ratio", "seconds", "exact, seconds"])
+    links = results["links"]
+    note = (
+        "The paper's table states complexity and prints no measurement. The columns from method on are ours, at "
+        f"ε = {_EPSILON}, on {links.min()} to {links.max()} links. "
+        "For row 2 the paper has no algorithm, so descent stands in."
+    )
+    yield Table("table-1", "Table 1, with measured ratios and times", cells, [note])
+    yield from epsilon_pictures("potential", results)
+    named = usual.assign(method=usual["algorithm"])
+    yield Picture("sizes", "Time against size", partial(plot_sizes, named), height=2.9)
+    yield ratio_table(results)
+
+
+REPRODUCTION = Reproduction(
+    "Potential-based design (Klimm, Pfetsch, Skutella and Strubberg)",
+    "Table 1, with measured ratios and times for each row",
+    (1, 0.3),
+    _suite,
+    _parts,
+)

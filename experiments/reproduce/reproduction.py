@@ -1,0 +1,41 @@
+"""A reproduction is a suite, and a way to lay out its results as a paper does."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from experiments.report.document import Picture, Table
+from experiments.report.numbers import ABSENT, interval
+from experiments.runner.folder import RunFolder
+
+Parts = Iterable[Table | Picture]
+
+
+class Reproduction(NamedTuple):
+    title: str
+    summary: str
+    minutes: tuple[float, float]
+    """On one core: in full, and with --quick."""
+    suite: Callable[[bool], dict[str, Any]]
+    """The keys of a suite file. It is told whether to be quick."""
+    parts: Callable[[pd.DataFrame, RunFolder], Parts]
+    networks: Callable[[bool], list[str]] = lambda quick: []
+
+
+def worst_ratio(rows: pd.DataFrame) -> str:
+    """With the number of runs that gave no design, if there are any."""
+    scored = rows[rows["objective"].notna()]
+    worst = interval(scored["ratio_low"].max(), scored["ratio_high"].max(skipna=False), scored["proven"].all())
+    return worst + (f" ({len(rows) - len(scored)} failed)" if len(scored) < len(rows) else "")
+
+
+def fixed(value: float | None, decimals: int) -> str:
+    return ABSENT if value is None or pd.isna(value) else f"{value:,.{decimals}f}"
+
+
+def differs(ours: float, printed: str) -> bool:
+    """Whether our figure would be printed otherwise, to the paper's digits."""
+    if printed.startswith("<"):
+        return ours >= float(printed[1:])
+    return abs(ours - float(printed)) > 0.5 * 10.0 ** -len(printed.partition(".")[2]) + 1e-12

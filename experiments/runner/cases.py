@@ -1,0 +1,131 @@
+"""From a suite's entries to its instances."""
+
+import fnmatch
+import glob
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from experiments.data.importing import import_network
+from experiments.instances import from_family, load, named, names
+from experiments.instances.frozen import known_result
+from experiments.runner.folder import RunFolder
+from experiments.runner.records import Case
+from experiments.runner.suite import InstanceEntry, Suite, grid
+from experiments.runner.versions import digest, package_version
+from mpec.errors import InputError
+from mpec.formats.instances import format_instance
+from mpec.formats.text import read_bytes
+from mpec.problems.instance import Instance
+from mpec.spelling import nearest
+
+
+class Made(NamedTuple):
+    case: Case
+    text: str
+    entries: list[int]
+    """The suite's entries that name it."""
+
+
+class _Source(NamedTuple):
+    label: str
+    group: str
+    make: Callable[[], Instance]
+    inputs: object = None
+    """All that the instance depends on, beside the code. None if that is not known."""
+    name: str | None = None
+    """In place of the instance's own."""
+
+
+def make_cases(suite: Suite, path: Path, folder: RunFolder | None) -> list[Made]:
+    """Read, generate or import every instance. One that the folder already holds is taken from there."""
+    earlier = {case.fingerprint: case for case in folder.earlier_cases()} if folder else {}
+    code = [package_version(name) for name in ("mpec", "experiments.instances")]
+    made: dict[tuple[str, str], Made] = {}
+    for index, entry in enumerate(suite.instances):
+        try:
+            for source in _sources(entry, path.parent):
+                fingerprint = None if source.inputs is None else digest(*code, source.label, source.inputs)
+                case = earlier.get(fingerprint) if fingerprint else None
+                if not (folder and case and (text := folder.instance_text(case.digest))):
+                    case, text = _make(source, fingerprint)
+                case = case.model_copy(update={"group": source.group, "name": case.name.partition(_APART)[0]})
+                made.setdefault((case.name, case.digest), Made(case, text, [])).entries.append(index)
+        except InputError as error:
+            raise InputError(f"{path}: instances[{index}]: {error}") from None
+    return _named_apart(list(made.values()))
+
+
+# Stands between a name that several instances have and the source that tells them apart.
+_APART = " · "
+
+
+def _named_apart(made: list[Made]) -> list[Made]:
+    counts, seen = Counter(one.case.name for one in made), Counter[str]()
+    for index, one in enumerate(made):
+        if counts[one.case.name] > 1:
+            seen[name := f"{one.case.name}{_APART}{one.case.source}"] += 1
+            name += f" ({seen[name]})" if seen[name] > 1 else ""
+            made[index] = one._replace(case=one.case.model_copy(update={"name": name}))
+    return made
+
+
+def _make(source: _Source, fingerprint: str | None) -> tuple[Case, str]:
+    instance = source.make()
+    text = format_instance(instance)
+    case = Case(
+        name=(source.name or instance.name or Path(source.label).stem).replace(_APART, " "),
+        group=source.group,
+        problem=instance.problem,
+        links=len(instance.links),
+        digest=digest(text.encode()),
+        source=source.label,
+        fingerprint=fingerprint,
+        known=known_result(instance),
+    )
+    return case, text
+
+
+def _sources(entry: InstanceEntry, base: Path) -> Iterator[_Source]:
+    for pattern in entry.files or ():
+        for label in _matches(pattern, base):
+            # Other formats have companion files.
+            inputs = digest(read_bytes(base / label)) if label.lower().endswith(".json") else None
+            yield _Source(label, entry.group or pattern, partial(load, (base / label).absolute()), inputs)
+    for pattern in entry.names or ():
+        if not (found := fnmatch.filter(names(), pattern)):
+            raise InputError(f"names: no built-in instance matches {pattern!r}; {nearest(pattern, names())}")
+        yield from (_Source(name, entry.group or pattern, partial(named, name)) for name in found)
+    for options, varied in grid(entry.options):
+        if entry.generator is not None:
+            group = _group(entry, entry.generator, options, varied)
+            if has_file := "cnf" in options:
+                options["cnf"] = base / str(options["cnf"])
+            for seed in entry.seeds:
+                make = partial(from_family, entry.generator, entry.problem, seed, options)
+                label = " ".join([entry.generator, *varied, f"seed={seed}"])
+                yield _Source(label, group, make, None if has_file else [entry.problem, options])
+        for network in entry.network or ():
+            place = str(base / network) if (base / network).exists() else network
+            make = partial(import_network, place, None, entry.problem, entry.through_zones, options)
+            name = " ".join([Path(network).stem, *(f"{key}={value}" for key, value in options.items())])
+            yield _Source(network, _group(entry, Path(network).stem, options, []), make, name=name)
+
+
+def _matches(pattern: str, base: Path) -> list[str]:
+    if (base / pattern).is_file():  # Its name may hold brackets.
+        return [pattern]
+    found = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207  (Path.glob takes no absolute pattern.)
+    if not (files := sorted(Path(name).as_posix() for name in found if (base / name).is_file())):
+        raise InputError(f"files: no file matches {pattern!r} in {base.absolute()}")
+    return files
+
+
+def _group(entry: InstanceEntry, kind: str, options: Mapping[str, Any], varied: list[str]) -> str:
+    """The entry's own, in which {option} stands for that option's value, or else the kind and what varies."""
+    group = entry.group or " ".join([kind, *varied])
+    for key, value in options.items():
+        group = group.replace(f"{{{key}}}", str(value))
+    return group

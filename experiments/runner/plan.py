@@ -1,0 +1,147 @@
+"""From a suite to its tasks. Everything that can be checked before the work starts is checked here."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from experiments.runner.cases import Made, make_cases
+from experiments.runner.folder import RunFolder
+from experiments.runner.records import Case, Entry, Manifest, Row, Task
+from experiments.runner.suite import MOST_TASKS, MethodEntry, Suite, grid
+from experiments.runner.versions import code_version, digest, sources_of
+from mpec import catalogue
+from mpec.errors import InputError, MpecError, NotApplicableError
+from mpec.formats.designs import read_design
+from mpec.formats.records import as_plain, validate
+from mpec.options import check_options
+from mpec.plugins import names_a_file, split_name
+from mpec.settings import Settings
+
+
+class Plan(NamedTuple):
+    manifest: Manifest
+    instances: dict[str, str]
+    """The text of each instance file, by its digest."""
+    tasks: dict[str, Task]
+    settled: dict[str, Row]
+    """The rows that need no worker, such as those of a method for another problem."""
+
+
+class _Choice(NamedTuple):
+    """One method with one set of options, for one problem. The task still lacks its instance."""
+
+    label: str
+    task: Task
+    designs: str | None = None
+    why_skipped: str | None = None
+
+
+def make_plan(suite: Suite, path: Path, folder: RunFolder | None = None) -> Plan:
+    """Files are looked for beside `path`, which is also the name that messages give the suite."""
+    _check_size(suite, path)
+    made = make_cases(suite, path, folder)
+    choices: dict[tuple[int, str], list[_Choice]] = {}
+    entries: dict[tuple[str, str], Entry] = {}
+    tasks, settled = {}, {}
+    for one in made:
+        for index in one.entries:
+            if (kind := (index, one.case.problem)) not in choices:
+                choices[kind] = list(_choices(suite, *kind, path))
+            for choice in choices[kind]:
+                task, row = _task(choice, one, suite, path)
+                entry = Entry(instance=one.case.name, method=choice.label, key=task.key)
+                if entries.setdefault((entry.instance, entry.method), entry) != entry:
+                    raise InputError(f"{path}: two different methods are called {choice.label!r}; give one a label")
+                if row:
+                    settled[task.key] = row
+                else:
+                    tasks[task.key] = task
+    manifest = Manifest(
+        name=suite.name or path.stem,
+        suite=as_plain(suite.model_dump(exclude_unset=True)),
+        instances=tuple(one.case for one in made),
+        rows=tuple(entries.values()),
+    )
+    return Plan(manifest, {one.case.digest: one.text for one in made}, tasks, settled)
+
+
+def _check_size(suite: Suite, path: Path) -> None:
+    def size(values: dict[str, Any]) -> int:
+        return math.prod(len(value) or 1 for value in values.values() if isinstance(value, list))
+
+    count = sum(
+        len(entry.seeds) * size(entry.options) * size(method.options) * size(method.settings)
+        for entry in suite.instances
+        for method in entry.methods or suite.methods or [MethodEntry(name="exact")]
+    )
+    if count > MOST_TASKS:
+        raise InputError(f"{path}: the grids make {count:,} tasks; a suite can have {MOST_TASKS:,}")
+
+
+def _choices(suite: Suite, index: int, problem: str, path: Path) -> Iterator[_Choice]:
+    own = suite.instances[index].methods
+    usual = ["exact", *(method.name for method in catalogue.methods(problem) if not method.is_exact)]
+    shared = suite.model_dump(include=set(Settings.model_fields))
+    for position, entry in enumerate(own or suite.methods or [MethodEntry(name=name) for name in usual]):
+        place = f"{path}: {f'instances[{index}].' if own else ''}methods[{position}]"
+        for changes, varied_settings in grid(entry.settings):
+            settings = validate(Settings, shared | changes, place)
+            for options, varied_options in grid(entry.options):
+                # A label stands for the options that do not vary.
+                words = varied_options if entry.label else [f"{key}={value}" for key, value in options.items()]
+                label = " ".join([entry.label or entry.name, *words, *varied_settings])
+                task = Task(
+                    key="",
+                    problem=problem,
+                    instance="",
+                    method=entry.name,
+                    settings=settings,
+                    options=options,
+                    version=code_version(None),
+                    guarantee=entry.guarantee,
+                    memory_limit=suite.memory_limit,
+                )
+                try:
+                    yield _Choice(label, task, entry.designs) if entry.designs else _Choice(label, _checked(task, path))
+                except NotApplicableError as error:
+                    yield _Choice(label, task, why_skipped=str(error))
+                except MpecError as error:
+                    raise InputError(f"{place}: {error}") from None
+
+
+def _checked(task: Task, path: Path) -> Task:
+    if names_a_file(task.method):
+        file, function = split_name(task.method)
+        file = (path.parent / file).absolute()
+        method = catalogue.resolve(f"{file}:{function}", task.problem)
+        task = dataclasses.replace(task, script=str(file), sources=sources_of(file))
+    else:
+        method = catalogue.resolve(task.method, task.problem)
+        task = dataclasses.replace(task, version=code_version(method))
+    options = check_options(method.load(), task.method, task.options)
+    return dataclasses.replace(task, options=options, is_exact=method.is_exact)
+
+
+def _task(choice: _Choice, made: Made, suite: Suite, path: Path) -> tuple[Task, Row | None]:
+    task, case, known, given, row = choice.task, made.case, made.case.known, None, None
+    if choice.why_skipped:
+        row = task.unsolved("skipped", choice.why_skipped)
+    elif choice.designs:
+        file = _design_file(choice.designs, case)
+        if (path.parent / file).is_file():
+            given = read_design(path.parent / file)
+        else:
+            row = task.unsolved("error", f"there is no design file {file}")
+    elif task.method == "exact" and suite.stored_bounds and known and (known.gap or 0) <= task.settings.tolerance:
+        reason = "from the benchmark set; stored_bounds = false proves it afresh"
+        given = {"design": known.design, "lower_bound": known.lower_bound, "reason": reason}
+    facts = [task.method, task.options, task.settings.model_dump(), task.guarantee, given, row and row.reason]
+    key = digest(case.digest, task.version, facts, *task.sources.values())
+    return dataclasses.replace(task, key=key, instance=made.text, given=given), row
+
+
+def _design_file(pattern: str, case: Case) -> str:
+    is_file = case.source.lower().endswith(".json")
+    return pattern.replace("{instance}", Path(case.source).stem if is_file else case.name)

@@ -1,0 +1,87 @@
+"""What a run folder holds, and what is sent to a worker."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from mpec.result import Result, Status
+from mpec.settings import Settings
+from mpec.types import Finite, Record, Version
+
+
+class Case(Record):
+    """An instance of the suite. Its file is instances/DIGEST.json."""
+
+    name: str
+    group: str
+    problem: str
+    links: int
+    digest: str
+    source: str
+    """The file, the name or the recipe that it came from."""
+    fingerprint: str | None = None
+    """A hash of all that went into it, which spares making it again."""
+    known: Result | None = None
+    """For an instance of the benchmark set, its stored design and bound."""
+
+
+class Entry(Record):
+    """A row of the results. Once it has run, its file is rows/KEY.json."""
+
+    instance: str
+    method: str
+    key: str
+
+
+class Manifest(Record):
+    format: Version = 1
+    name: str
+    suite: dict[str, Any]
+    instances: tuple[Case, ...]
+    rows: tuple[Entry, ...]
+
+
+class Row(Result):
+    status: Status | Literal["skipped", "error"]  # type: ignore[assignment]
+    is_exact: bool = False
+    is_timed: bool = True
+    """False if there is no solving time: the design was given, or the method did not start."""
+    memory_limit: Finite | None = None
+    history: tuple[tuple[Finite, Finite | None, Finite | None], ...] = ()
+    """Seconds, the best objective and the best bound, as they improved."""
+    environment: dict[str, Any] = {}  # noqa: RUF012  (Pydantic copies defaults.)
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs, so that it needs no file of the runner's."""
+
+    key: str
+    problem: str
+    instance: str
+    """The text of its file."""
+    method: str
+    settings: Settings
+    options: dict[str, Any]
+    version: str
+    is_exact: bool = False
+    guarantee: float | None = None
+    memory_limit: float | None = None
+    script: str | None = None
+    """For file.py:function, where the runner found the file."""
+    sources: dict[str, bytes] = field(default_factory=dict)
+    """That file, and the neighbours that it imports."""
+    given: dict[str, Any] | None = None
+    """A design to score in place of running a method, with what is claimed for it."""
+
+    def unsolved(self, status: Literal["skipped", "error"], reason: str, seconds: float | None = None) -> Row:
+        return Row(
+            problem=self.problem,
+            method=self.method,
+            status=status,
+            reason=reason,
+            seconds=seconds or 0.0,
+            settings=self.settings,
+            is_exact=self.is_exact,
+            is_timed=seconds is not None,
+            memory_limit=self.memory_limit,
+        )

@@ -1,0 +1,77 @@
+"""A run folder as one table, in which every claim has been held against every design."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from experiments.runner.folder import RunFolder
+from experiments.runner.records import Case, Entry, Manifest, Row
+from mpec.comparison import audit
+from mpec.result import relative_gap
+
+# An optimum counts as proven in reports at this gap, whatever gap a method was asked for.
+PROVEN_GAP = 1e-4
+
+# The columns of results.csv. The table also has those that no cell can hold.
+COLUMNS = [
+    *("instance", "method", "status", "objective", "lower_bound", "ratio_low", "ratio_high", "guarantee", "seconds"),
+    *("reason", "violations", "problem", "group", "links", "gap", "instance_guarantee", "best_objective"),
+    *("best_lower_bound", "proven", "algorithm", "is_exact", "time_limit", "epsilon", "seed", "source", "key"),
+]
+_NUMBERS = [*COLUMNS[3:9], "gap", "instance_guarantee", "best_objective", "best_lower_bound"]
+
+
+def read_results(folder: str | Path) -> pd.DataFrame:
+    """A row for each instance and method: the columns of results.csv, and `details`, `history` and `design`."""
+    run = RunFolder(folder)
+    manifest = run.manifest()
+    return tabulate(manifest, {entry.key: row for entry in manifest.rows if (row := run.row(entry.key))})
+
+
+def tabulate(manifest: Manifest, rows: Mapping[str, Row]) -> pd.DataFrame:
+    entries = defaultdict(list)
+    for entry in manifest.rows:
+        entries[entry.instance].append(entry)
+    lines = [line for case in manifest.instances for line in _lines(case, entries[case.name], rows)]
+    return pd.DataFrame(lines).astype(dict.fromkeys(_NUMBERS, float))
+
+
+def violations_in(results: pd.DataFrame) -> list[str]:
+    """Every failed check: a claim that does not hold, or a design that breaks a constraint."""
+    wrong, rejected = results[results["violations"] != ""], results[results["status"] == "rejected"]
+    return [
+        *(f"{row.instance}: {row.violations}" for row in wrong.itertuples()),
+        *(f"{row.instance}: the design of {row.method} is rejected: {row.reason}" for row in rejected.itertuples()),
+    ]
+
+
+def _lines(case: Case, entries: list[Entry], rows: Mapping[str, Row]) -> Iterator[dict[str, Any]]:
+    unrun = Row(problem=case.problem, method="", status="error", reason="it has not run yet", is_timed=False)
+    own = [rows.get(entry.key, unrun) for entry in entries]
+    labelled = [row.model_copy(update={"method": entry.method}) for entry, row in zip(entries, own, strict=True)]
+    found = audit([*labelled, *filter(None, [case.known])])
+    # A design below the stored bound shows on its own row.
+    best = next((index for index, row in enumerate(own) if row.objective == found.upper_bound), 0)
+    found.violations[best].extend(found.violations[-1] if case.known else ())
+    gap = relative_gap(found.upper_bound, found.lower_bound)
+    for entry, row, violations in zip(entries, own, found.violations, strict=False):
+        yield {
+            **{name: getattr(row, name) for name in ("status", "objective", "lower_bound", "gap", "is_exact")},
+            **{name: getattr(row, name) for name in ("guarantee", "instance_guarantee", "details", "history")},
+            **{name: getattr(row.settings, name) for name in ("time_limit", "epsilon", "seed")},
+            **{name: getattr(case, name) for name in ("problem", "group", "links", "source")},
+            **dict(entry),
+            **found.ratios(row.objective),
+            "seconds": row.seconds if row.is_timed else None,
+            "reason": row.reason or "",
+            "violations": "; ".join(violations),
+            "best_objective": found.upper_bound,
+            "best_lower_bound": found.lower_bound,
+            "proven": gap is not None and gap <= PROVEN_GAP,
+            "algorithm": row.method or entry.method,
+            "design": row.design,
+            "environment": row.environment,
+        }

@@ -1,0 +1,108 @@
+"""The suite file: which methods run on which instances."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
+
+from mpec.formats.records import read_toml, validate
+from mpec.settings import Settings
+from mpec.types import Finite, Positive, Record, Version
+
+# Most tasks in one suite. A slip in a grid is refused before it fills the memory.
+MOST_TASKS = 2_000_000
+
+_Texts = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value), Field(min_length=1)
+]
+_Seed = Annotated[int, Field(strict=True, ge=0)]
+
+
+class MethodEntry(Record):
+    """A method with its options and its own settings. A list of values makes a method for each."""
+
+    name: str
+    label: str | None = None
+    options: dict[str, Any] = {}  # noqa: RUF012  (Pydantic copies defaults.)
+    guarantee: Annotated[Finite, Field(ge=1)] | None = None
+    designs: str | None = None
+    """Files of designs that were made elsewhere, with {instance} in place of the instance's name."""
+    # These are checked as `Settings`, once a list has been taken apart.
+    time_limit: Any = None
+    gap: Any = None
+    epsilon: Any = None
+    seed: Any = None
+    threads: Any = None
+    solver: Any = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, entry: object) -> object:
+        return {"name": entry} if isinstance(entry, str) else entry
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: value for name in Settings.model_fields if (value := getattr(self, name)) is not None}
+
+
+_Methods = Annotated[tuple[MethodEntry, ...], Field(min_length=1)]
+
+
+class InstanceEntry(Record):
+    files: _Texts | None = None
+    names: _Texts | None = None
+    generator: str | None = None
+    network: _Texts | None = None
+    problem: str | None = None
+    options: dict[str, Any] = {}  # noqa: RUF012
+    seeds: Annotated[tuple[_Seed, ...], Field(min_length=1)] = (0,)
+    through_zones: StrictBool = False
+    group: str | None = None
+    methods: _Methods | None = None
+
+    @field_validator("seeds", mode="before")
+    @classmethod
+    def _count_seeds(cls, seeds: object) -> object:
+        if type(seeds) is int and not 1 <= seeds <= MOST_TASKS:
+            raise ValueError(f"a number of seeds must be from 1 to {MOST_TASKS:,}")
+        return tuple(range(seeds)) if type(seeds) is int else seeds
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        extras = {
+            "files": (),
+            "names": (),
+            "generator": ("problem", "options", "seeds"),
+            "network": ("problem", "options", "through_zones"),
+        }
+        kinds = [kind for kind in extras if getattr(self, kind) is not None]
+        if len(kinds) != 1:
+            raise ValueError(f"give exactly one of {', '.join(extras)}")
+        for key in sorted(self.model_fields_set - {kinds[0], *extras[kinds[0]], "group", "methods"}):
+            raise ValueError(f"{key} does not go with {kinds[0]}")
+        return self
+
+
+class Suite(Settings):
+    format: Version = 1
+    name: str | None = None
+    memory_limit: Positive | None = None
+    """Gigabytes for each task."""
+    stored_bounds: StrictBool = True
+    methods: _Methods | None = None
+    instances: Annotated[tuple[InstanceEntry, ...], Field(min_length=1)]
+
+
+def read_suite(path: Path) -> Suite:
+    suite = validate(Suite, read_toml(path), path)
+    return suite.model_copy(update={"name": suite.name or path.stem})
+
+
+def grid(values: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], list[str]]]:
+    """Each combination of the listed values, with words for those that vary."""
+    axes = {key: value if isinstance(value, list) and value else [value] for key, value in values.items()}
+    for combination in itertools.product(*axes.values()):
+        point = dict(zip(axes, combination, strict=True))
+        yield point, [f"{key}={value}" for key, value in point.items() if len(axes[key]) > 1]

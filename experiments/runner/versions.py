@@ -1,0 +1,96 @@
+"""Hashes of content and code, and the record of what a result was computed with."""
+
+import ast
+import hashlib
+import json
+import platform
+import sys
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from mpec.formats.text import read_bytes
+from mpec.method import Method
+
+_PACKAGES = "mpec-bench", "numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "gurobipy"
+
+
+def digest(*parts: object) -> str:
+    """Of bytes, and of anything that JSON can hold."""
+    total = hashlib.sha256()
+    for part in parts:
+        data = part if isinstance(part, bytes) else json.dumps(part, sort_keys=True, default=str).encode()
+        total.update(len(data).to_bytes(8, "big") + data)
+    return total.hexdigest()[:24]
+
+
+@cache
+def package_version(name: str) -> str:
+    """A hash of a package's sources. Its version number would miss an edit."""
+    __import__(name)
+    module = sys.modules[name]
+    files = [file for folder in getattr(module, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
+    files = files or [Path(file) for file in [getattr(module, "__file__", None)] if file]
+    return digest(*(file.read_bytes().replace(b"\r\n", b"\n") for file in files))
+
+
+def code_version(method: Method | None) -> str:
+    """Of `mpec`, whose evaluator scores every row, and of the package that an installed method comes from."""
+    function = method.function if method else "mpec"
+    home = function.partition(":")[0] if isinstance(function, str) else getattr(function, "__module__", "mpec")
+    return digest(package_version("mpec"), package_version(home.partition(".")[0]))
+
+
+def sources_of(script: Path) -> dict[str, bytes]:
+    """A script, and the modules and packages beside it that it imports, by their paths from its folder."""
+    folder, sources, waiting = script.parent, {}, [script]
+    while waiting:
+        file = waiting.pop()
+        if (name := file.relative_to(folder).as_posix()) in sources:
+            continue
+        sources[name] = read_bytes(file)
+        for module in _imports(sources[name]):
+            if (folder / f"{module}.py").is_file():
+                waiting.append(folder / f"{module}.py")
+            elif module not in ("mpec", "heuristics", "experiments"):
+                waiting += sorted((folder / module).rglob("*.py"))
+    return sources
+
+
+def _imports(source: bytes) -> list[str]:
+    names: list[str] = []
+    with suppress(SyntaxError, ValueError):  # Running the file reports it.
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                names.append(node.module)
+    return sorted({name.partition(".")[0] for name in names})
+
+
+@cache
+def environment() -> dict[str, Any]:
+    facts = {
+        "processor": _processor(),
+        "cores": psutil.cpu_count(),
+        "memory_gb": round(psutil.virtual_memory().total / 1e9),
+        "system": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+        "code": package_version("mpec"),
+    }
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            facts[package] = metadata.version(package)
+    return facts
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()

@@ -1,0 +1,113 @@
+"""The process in which methods run. It reads pickled tasks, and answers each with a row.
+
+Whenever its clock stops or goes on it says so, which keeps start-up and compiling out of the hard time limit.
+"""
+
+import dataclasses
+import json
+import os
+import pickle
+import signal
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from experiments.runner.records import Row, Task
+from experiments.runner.versions import code_version, digest, environment
+from mpec import catalogue, clock
+from mpec.errors import MpecError, NotApplicableError
+from mpec.formats.instances import from_dict
+from mpec.method import Method, Proposal
+from mpec.plugins import describe_failure, from_file, split_name
+from mpec.run import Progress
+from mpec.solving import solve
+
+_MOST_HISTORY = 200
+
+
+def main() -> None:
+    tasks, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # A method that prints or reads must not reach the conversation.
+    for stream in (0, 1, 2):
+        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    ours = os.getpid()
+
+    def send(*message: object) -> None:
+        if os.getpid() == ours:  # A method may fork.
+            answers.write(pickle.dumps(message))
+            answers.flush()
+
+    clock.watchers.append(lambda is_paused: send("paused" if is_paused else "running"))
+    with suppress(EOFError):
+        while True:
+            send(*perform(pickle.load(tasks)))
+
+
+def perform(task: Task) -> tuple[str, Any]:
+    """("row", the row), or ("refused", why no task can run here)."""
+    started = clock.now()
+    try:
+        with clock.paused():
+            instance = from_dict(json.loads(task.instance))
+            try:
+                method = _method(task)
+            except MpecError as error:
+                return "refused", f"a worker cannot load {task.method}: {error}"
+            if code_version(None if task.script or task.given else method) != task.version:
+                return "refused", f"a worker's code for {task.method} differs from the runner's; install the same"
+        history: list[Progress] = []
+        result = solve(instance, method, options=task.options, on_progress=history.append, **dict(task.settings))
+    except NotApplicableError as error:
+        row = task.unsolved("skipped", str(error))
+    except (Exception, SystemExit) as error:
+        row = task.unsolved("error", _explain(error), clock.now() - started)
+    else:
+        given = task.given or {}
+        facts = dict(result) | {key: given[key] for key in ("seconds", "reason") if given.get(key) is not None}
+        if result.status == "rejected":
+            facts["reason"] = result.reason
+        row = Row(
+            **facts,
+            is_exact=task.is_exact,
+            is_timed=not given or given.get("seconds") is not None,
+            history=() if given else (*history[: -1 : 1 + len(history) // _MOST_HISTORY], *history[-1:]),
+        )
+    return "row", row.model_copy(update={"memory_limit": task.memory_limit, "environment": environment()})
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError):
+        return "it ran out of memory"
+    return str(error) if isinstance(error, MpecError) else describe_failure(error)
+
+
+def _method(task: Task) -> Method:
+    if given := task.given:
+        method = Method(task.method, task.problem, lambda _: Proposal(given["design"], given.get("lower_bound")))
+    elif task.script:
+        script = _script_here(task.script, tuple(task.sources.items()))
+        method = from_file(f"{script}:{split_name(task.method)[1]}", task.problem)
+    else:
+        method = catalogue.resolve(task.method, task.problem)
+    return dataclasses.replace(method, name=task.method, guarantee=task.guarantee or method.guarantee)
+
+
+@cache
+def _script_here(script: str, sources: tuple[tuple[str, bytes], ...]) -> Path:
+    """The user's own file, beside its data, if this machine has it unchanged. Else a copy of what was sent."""
+    path = Path(script)
+    with suppress(OSError):
+        if all((path.parent / name).read_bytes() == source for name, source in sources):
+            return path
+    folder = Path(tempfile.gettempdir(), digest(*(source for _, source in sources)))
+    for name, source in sources:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(source)
+    return folder / sources[0][0]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,156 @@
+import csv
+import html
+import math
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import experiments
+import mpec
+from experiments.report import tables
+from experiments.report.numbers import interval
+from experiments.runner.records import Case, Entry, Manifest, Row
+from experiments.runner.results import tabulate
+
+NAMES = ["a_1&<b>", "=1+1", "Köln", r"$\frac{ 100% #~^|", "[x] *_y", "<script>alert(1)</script>", "北京 Łódź ε"]
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    """Each odd name is that of an instance, of its group and of a method."""
+    folder = tmp_path_factory.mktemp("odd")
+    text = f"name = '{NAMES[0]}'\nmethods = ['exact', 'milp', 'single-sink', 'none.py:f', "
+    text += "".join(f"{{ name = 'best-of-two', label = '{name}' }}, " for name in NAMES) + "]\n"
+    for index, name in enumerate(NAMES):
+        instance = experiments.generate("grid", size=2 + index % 2, trips=4, seed=index)
+        mpec.write(instance.model_copy(update={"name": name}), folder / f"{index}.json")
+        text += f"[[instances]]\nfiles = '{index}.json'\ngroup = '{NAMES[index % 4]}'\n"
+    text += "[[instances]]\ngenerator = 'series-parallel'\nproblem = 'potential'\n"
+    text += "methods = [{ name = 'series-parallel', epsilon = [0.5, 0.1] }]\n"
+    text += "[[instances]]\nnames = 'nine-node'\nmethods = ['emcd', 'mct']\n"
+    (folder / "none.py").write_text("def f(instance): raise ValueError(instance.name)")
+    (folder / "suite.toml").write_text(text, "utf-8")
+    experiments.run_suite(folder / "suite.toml", folder / "out")
+    return experiments.write_report(folder / "out").parent
+
+
+@needs("pdflatex")
+def test_the_latex_compiles_whole_and_in_parts(report, tmp_path):
+    shutil.copytree(report, tmp_path, dirs_exist_ok=True)
+    parts = "".join(rf"\input{{{name}}}" for name in ("ratios", "proofs", "failures"))
+    (tmp_path / "paper.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{parts}\end{{document}}"
+    )
+    for name in ("report", "paper"):
+        command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-no-shell-escape", name]
+        finished = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
+        assert finished.returncode == 0, finished.stdout[-600:]
+    assert r"a\_1\&\textless{}b\textgreater{}" in (report / "ratios.tex").read_text()
+
+
+@needs("chromium")
+def test_the_page_loads_alone_and_names_stay_text(report, tmp_path):
+    page = Path(shutil.copy(report / "index.html", tmp_path))
+    assert not re.search(r'(src|href)="(?!data:)', page.read_text("utf-8"))
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    flags += "--disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    command = ["chromium", *flags.split(), *["--no-sandbox"] * is_root, f"--user-data-dir={tmp_path / 'profile'}"]
+    command += ["--host-resolver-rules=MAP * ~NOTFOUND", page.as_uri()]
+    finished = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
+    assert "CONSOLE" not in finished.stderr
+    assert not re.search("<b>|<script", finished.stdout)
+    assert all(f"<td>{html.escape(name)}</td>" in finished.stdout for name in NAMES)
+
+
+def test_no_cell_is_a_formula(report):
+    for path in [report.parent / "results.csv", *report.glob("*.csv")]:
+        cells = [cell for line in csv.reader(path.read_text("utf-8").splitlines()) for cell in line]
+        assert not [cell for cell in cells if cell.startswith(("=", "+", "@"))]
+    assert "'=1+1" in (report / "ratios.csv").read_text("utf-8")
+
+
+def test_figures_are_a_column_wide_with_no_type_3_font(report):
+    kinds = {path.stem.split("-")[0] for path in report.glob("*.pdf")}
+    assert kinds == {"ratios", "share", "epsilon", "sizes", "profile", "convergence"}
+    for path in report.glob("*.pdf"):
+        data = path.read_bytes()
+        assert b"/FontFile2" in data
+        assert b"/Type3" not in data
+        assert b"/MediaBox [ 0 0 244.8 " in data
+
+
+@pytest.mark.parametrize("name", [name for name in experiments.__all__ if re.match("plot_(?!network)", name)])
+def test_each_figure_takes_and_returns_axes(report, name):
+    results, axes = experiments.read_results(report.parent), Figure().add_subplot()
+    assert getattr(experiments, name)(results, axes) is axes
+    assert axes.lines
+    assert getattr(experiments, name)(results[:0]).get_xlabel()
+
+
+def test_a_report_replaces_its_own_files_and_no_others(cli, report):
+    shutil.copytree(report.parent, "out", ignore=shutil.ignore_patterns("report"))
+    mpec.write(experiments.load("nine-node"), "out/report/ratios.csv")
+    cli("report", "out").assert_refused("ratios.csv", "exists")
+    cli("report", ".").assert_refused("not a run folder")
+
+
+def made_up(outcomes):
+    """A results table from {instance: {method: the row's keys}}."""
+    cases = [Case(name=name, group="g", problem="cndp", links=1, digest="", source="") for name in outcomes]
+    entries = [Entry(instance=name, method=one, key=name + one) for name, own in outcomes.items() for one in own]
+    common = {"problem": "cndp", "status": "feasible"}
+    rows = {
+        entry.key: Row(
+            **common | outcomes[entry.instance][entry.method], method=entry.method, is_exact=entry.method == "x"
+        )
+        for entry in entries
+    }
+    return tabulate(Manifest(name="", suite={}, instances=cases, rows=entries), rows)
+
+
+def test_the_summary_by_hand():
+    proof = {"status": "optimal", "objective": 10.0, "lower_bound": 10.0, "seconds": 3.0}
+    results = made_up(
+        {
+            "a": {"x": proof, "h": {"objective": 11.0, "guarantee": 49 / 41, "seconds": 1.0}},
+            "b": {"x": {"objective": 10.0, "lower_bound": 8.0}, "h": {"objective": 10.0, "guarantee": 49 / 41}},
+            "c": {"x": proof, "h": {"status": "error", "reason": "crash"}},
+        }
+    )
+    line = tables.ratio_table(results).cells.iloc[0]
+    assert list(line["instances":"guarantee"]) == [3, 2, 1, "[1.0500, 1.1750]", "[1.1000, 1.2500]", "49/41 = 1.1951"]
+    assert list(tables.summarise(results)["seconds"]) == pytest.approx(
+        [(4 * 61 * 4) ** (1 / 3) - 1, 122 ** (1 / 3) - 1]
+    )
+    assert tables.failure_table(results).cells.to_numpy().tolist() == [["h", "error", "crash", 1, "c"]]
+    assert list(experiments.plot_profile(results[results["is_exact"]]).lines[0].get_ydata())[-1] == pytest.approx(2 / 3)
+
+
+def test_one_open_instance_among_many_keeps_the_interval():
+    bounds = [9.99, *[10.0] * 99]
+    results = made_up({str(index): {"h": {"objective": 10.0, "lower_bound": low}} for index, low in enumerate(bounds)})
+    assert tables.ratio_table(results).cells["mean ratio"][0] == "[1.0000, 1.0001]"
+    assert interval(1.2, math.nan) == "≥ 1.2000"
+    assert pd.isna(made_up({"a": {"h": {"objective": 1.0}}})["ratio_high"][0])
+
+
+@pytest.mark.parametrize("problem", ["cndp", "tolls", "potential", "expansion"])
+def test_plot(cli, problem):
+    instance = experiments.generate("grid", problem=problem).model_copy(update={"coordinates": None})
+    mpec.write(instance, "a.json")
+    (result := mpec.solve(instance, "descent", options={"patience": 0})).write("r.json")
+    assert cli("plot", "a.json", "r.json").status == 0
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    cli("plot", "a.json").assert_refused("a.png", "exists")
+    assert len(experiments.plot_network(instance, result).patches) == len(instance.links)

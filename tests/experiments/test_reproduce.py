@@ -1,0 +1,61 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments.reproduce import REPRODUCTIONS
+from experiments.reproduce.budgeted_cndp import dipole_delays, nonconvex_delays
+from tests.support import SHARED, needs_shared
+
+
+def reproduced(cli, name, table):
+    assert cli("reproduce", name, "--quick", "--out", "out").status == 0
+    assert f"mpec reproduce {name} --quick" in Path("out/README.md").read_text("utf-8")
+    return pd.read_csv(f"out/{name}/{table}.csv")
+
+
+def test_the_list_and_what_is_missing(cli):
+    assert all(name in cli("reproduce").out for name in REPRODUCTIONS)
+    cli("reproduce", "toll").assert_refused("tolls")
+    cli("reproduce", "tolls").assert_refused("mpec data fetch Anaheim")
+
+
+def test_cndp(cli):
+    assert len(reproduced(cli, "cndp", "table-1")) == 11
+    assert "Every guarantee from the formulas rounds to" in Path("out/cndp/README.md").read_text("utf-8")
+
+
+def test_budgeted_cndp(cli):
+    ratios = reproduced(cli, "budgeted-cndp", "ratios").dropna(subset="guarantee")
+    assert len(ratios) == 8
+    assert (ratios["worst_low"] <= ratios["guarantee"]).all()
+
+
+def test_the_curves_match_their_closed_forms():
+    spends = np.linspace(0, 3, 13)
+    first, second = 0.1 + spends, 0.2 + 0.1 * (3 - spends)
+    assert nonconvex_delays(spends) == pytest.approx(np.minimum(40 / second, (40 + 90 * first) / (first + second)))
+    assert list(spends[dipole_delays(spends).min(axis=0) + spends < 8 + 1e-9]) == [1, 2]
+
+
+def test_potential(cli):
+    table = reproduced(cli, "potential", "table-1")
+    assert list(table["instances"]) == [2] * 6
+    assert list(table["worst ratio"].astype(str)[2:5].astype(float)) == pytest.approx([1] * 3, abs=2e-4)
+
+
+def test_expansion(cli):
+    table = reproduced(cli, "expansion", "table-1")
+    paper, ours = (table[table["from"] == source] for source in ("paper", "ours"))
+    best = paper[["DCA from 0", "DCA from convex"]].min(axis=1)
+    assert list(100 * (best / paper["convex bound"] - 1)) == pytest.approx(list(paper["gap %"]), abs=0.02)
+    assert (ours["convex bound"] <= ours["DCA from convex"]).all()
+
+
+@needs_shared
+def test_tolls(cli, monkeypatch):
+    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+    table = reproduced(cli, "tolls", "table-2")
+    assert list(table["EMCD"]) == pytest.approx(list(table["EMCD (paper)"]), abs=0.5)
+    assert len(list(Path("out/tolls").glob("figure-*.png"))) == 9

@@ -1,0 +1,258 @@
+import errno
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import experiments
+import mpec
+from experiments.runner.folder import RunFolder
+from tests.support import as_data, triangle
+
+RUN = "run", "suite.toml", "--out", "out"
+
+
+def rows(folder="out"):
+    return pd.read_csv(Path(folder, "results.csv"), dtype={"reason": str}).fillna({"reason": ""})
+
+
+def calls():
+    return Path("calls").read_text().splitlines() if Path("calls").exists() else []
+
+
+def wait_for(condition):
+    for _ in range(1200):
+        if found := condition():
+            return found
+        time.sleep(0.05)
+    pytest.fail("it never happened")
+
+
+def is_gone(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@contextmanager
+def started(*arguments, module="experiments", **options):
+    process = subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], **options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def test_the_smallest_suite_and_a_folder_that_stands_alone(cli):
+    for seed in (1, 2):
+        mpec.write(experiments.generate("grid", seed=seed).model_copy(update={"name": None}), f"in/mine/{seed}.json")
+    Path("in/a.toml").write_text('methods = ["exact", "best-of-two", "emcd"]\n[[instances]]\nfiles = "mine/*.json"')
+    assert cli("run", "in/a.toml", "--out", "out", "--jobs", 2).status == 0
+    found = rows()
+    assert list(found["instance"]) == [1, 1, 1, 2, 2, 2]
+    assert list(found["status"]) == ["optimal", "feasible", "skipped"] * 2
+    direct = mpec.compare(mpec.read("in/mine/1.json"), ["exact", "best-of-two"]).methods[1]
+    assert (found["ratio_low"][1], found["ratio_high"][1]) == pytest.approx((direct.ratio_low, direct.ratio_high))
+
+    Path("in").rename("gone")
+    folder = RunFolder(Path("out").rename("moved"))
+    instance = folder.instance_file(folder.manifest().instances[0].digest)
+    assert cli("verify", instance, f"moved/rows/{found['key'][0]}.json").status == 0
+    assert {"highspy", "processor"} <= folder.row(found["key"][0]).environment.keys()
+    assert cli("report", "moved").status == 0
+
+
+def test_grids_and_the_dry_run(cli):
+    Path("suite.toml").write_text("""
+        methods = [{ name = "emcd", options = { rule = ["mct", "dft"] }, seed = [1, 2] }]
+        [[instances]]
+        generator = "grid"
+        problem = "tolls"
+        seeds = [4, 7]
+        options = { size = [2, 3], trips = 2 }
+        [[instances]]
+        names = "harker-friesz-*"
+        methods = ["descent"]
+    """)
+    lines = cli(*RUN, "--dry-run").out.splitlines()
+    assert len(set(lines)) == 16 + 3
+    assert lines[0] == "tolls grid size=2 trips=2 seed=4\temcd rule=mct seed=1\tto run"
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('methods = ["best-of-too"]', ["methods[0]", "best-of-two"]),
+        ('methods = ["exact", { name = "descent", options = { patients = 1 } }]', ["methods[1]", "patience"]),
+        ('methods = [{ name = "exact", time_limit = [1, -1] }]', ["methods[0]", "time_limit"]),
+        ('methods = ["bad.py:plane"]', ["bad.py", "plain"]),
+        ('methods = ["none.py:f"]', ["none.py", "cannot read"]),
+        ('methods = ["exact", { name = "exact", gap = 0.1 }]', ["label"]),
+        ("timelimit = 3", ["time_limit"]),
+        ("format = 2", ["format 1"]),
+        ("seed = 1\nseed = 2", ["line 2", "twice"]),
+        ('[[instances]]\nfiles = "*.jsn"', ["instances[0]", "no file matches"]),
+        ('[[instances]]\nfiles = "a"\nseeds = 3', ["seeds does not go with files"]),
+        ('[[instances]]\ngenerator = "grid"\noptions = { size = [2, 1] }', ["size=1"]),
+        ('[[instances]]\ngenerator = "grid"\nseeds = 1000000\noptions = { size = [2, 3, 4] }', ["3,000,001 tasks"]),
+    ],
+)
+def test_a_bad_suite_is_refused_before_any_work(cli, suite, text, words):
+    Path("suite.toml").write_text(f'{text}\n[[instances]]\nnames = "harker-friesz-light"')
+    cli(*RUN).assert_refused("suite.toml", *words)
+    assert not Path("out").exists()
+
+
+def test_each_kind_of_failure_costs_one_row(cli, suite):
+    names = ["segfault", "leave", "hang", "eat", "fail", "overstay", "plain"]
+    limits = {"eat": 30}
+    methods = ", ".join(f'{{ name = "bad.py:{name}", time_limit = {limits.get(name, 0.2)} }}' for name in names)
+    suite(f"[{methods}]", top="memory_limit = 1")
+    assert cli(*RUN, "--jobs", 2).status == 0
+    assert list(rows()["status"]) == ["error"] * 5 + ["feasible"] * 2
+    causes = [
+        "signal 11",
+        "status 3",
+        "hard limit",
+        "memory",
+        r"bad.py: line \d+: ZeroDivisionError",
+        "hard limit",
+        "^$",
+    ]
+    assert all(map(re.search, causes, rows()["reason"]))
+    assert wait_for(lambda: all(map(is_gone, calls()[0].split())))
+
+
+@pytest.mark.parametrize(
+    ("name", "word"), [("false_bound", "lower bound"), ("boastful", "guarantee"), ("negative", "rejected")]
+)
+def test_a_contradiction_is_loud_every_time(cli, suite, name, word):
+    suite(["exact", f"bad.py:{name}"])
+    for finished in cli(*RUN), cli(*RUN), cli("report", "out"):
+        assert finished.status == 1
+        assert word in finished.err
+    assert "Check failed" in Path("out/report/index.html").read_text("utf-8")
+
+
+def test_only_what_changed_runs_again(cli, suite):
+    def edit(name, old, new):
+        Path(name).write_text(Path(name).read_text().replace(old, new))
+
+    def new_calls(*flags):
+        Path("calls").unlink(missing_ok=True)
+        assert cli(*RUN, *flags).status == 0
+        return sorted(calls())
+
+    for name in "ab":
+        mpec.write(triangle(name=name), f"{name}.json")
+    Path("mine.py").write_text("from bad import counted")
+    Path("suite.toml").write_text('methods = ["mine.py:counted"]\n[[instances]]\nfiles = "*.json"')
+    assert new_calls() == ["a", "b"]
+    edit("a.json", "\n", " \r\n")
+    assert new_calls() == []
+    edit("a.json", "0.01", "0.02")
+    assert new_calls() == ["a"]
+    edit("bad.py", "[1.0]", "[2.0]")
+    assert new_calls() == ["a", "b"]
+    assert experiments.read_results("out")["design"][0] == (2, 2, 2)
+    Path("out/rows", f"{rows()['key'][1]}.json").write_text('{"format": 1, "prob')
+    assert new_calls() == ["b"]
+    assert list(rows()["instance"]) == ["a", "b"]
+
+
+def test_instances_of_one_name_stay_apart(cli):
+    for index, data in enumerate([as_data(triangle()), as_data(triangle(price_power=2))]):
+        mpec.write(mpec.from_dict(data), f"{index}/a.json")
+    Path("suite.toml").write_text('methods = ["descent"]\n[[instances]]\nfiles = ["*/a.json", "0/a.json"]')
+    for _ in range(2):
+        assert cli(*RUN).status == 0
+        assert list(rows()["instance"]) == ["a · 0/a.json", "a · 1/a.json"]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_resumes_with_each_row_once(cli, suite, stop):
+    suite('[{ name = "bad.py:counted", options = { wait = 0.1 } }]', seeds=30)
+    with started(*RUN, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)) as runner:
+        wait_for(lambda: len(calls()) > 3)
+        runner.send_signal(signal.SIGSTOP)
+        cli(*RUN).assert_refused("another run")
+        runner.send_signal(stop)
+        runner.send_signal(signal.SIGCONT)
+        assert runner.wait(60) in (-signal.SIGKILL, 130)
+    saved = len(list(Path("out/rows").glob("*.json")))
+    Path("calls").unlink()
+    assert cli(*RUN).status == 0
+    assert 0 < len(calls()) == 30 - saved < 30
+    assert rows()["instance"].is_unique
+    assert list(rows()["status"]) == ["feasible"] * 30
+
+
+def test_no_worker_outlives_a_killed_run(suite):
+    suite(["bad.py:hang"])
+    with started(*RUN) as runner:
+        wait_for(calls)
+        family = psutil.Process(runner.pid).children(recursive=True)
+    assert len(family) == 3
+    assert wait_for(lambda: all(is_gone(member.pid) for member in family))
+
+
+def test_a_full_disk_loses_nothing_saved(cli, suite, monkeypatch):
+    suite(["bad.py:plain"], seeds=6)
+    write = Path.write_bytes
+
+    def fill_up(path, data):
+        if len(list(Path("out/rows").glob("*.json"))) < 3:
+            return write(path, data)
+        write(path, data[:10])
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", fill_up)
+        cli(*RUN).assert_refused("No space left")
+    assert list(experiments.read_results("out")["status"]) == ["feasible"] * 3 + ["error"] * 3
+    assert cli(*RUN).status == 0
+    assert list(rows()["status"]) == ["feasible"] * 6
+
+
+def test_compiling_is_not_solving_time(cli, suite):
+    Path("slow.py").write_text(
+        "import time\nfrom mpec import clock\nfrom bad import plain\n"
+        "def start(instance):\n    with clock.paused():\n        time.sleep(4.5)\n    return plain(instance)"
+    )
+    suite(["slow.py:start"], top="time_limit = 0.1")
+    assert cli(*RUN).status == 0
+    assert (rows()["status"][0], rows()["reason"][0]) == ("feasible", "")
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli, suite, tmp_path):
+    """The workers run in another folder, and the method's file is gone before they see a task."""
+    pytest.importorskip("distributed")
+    suite('["exact", "best-of-two", { name = "bad.py:counted", options = { wait = 0.2 } }]', seeds=16)
+    assert cli("run", "suite.toml", "--out", "local", "--jobs", 2).status == 0
+    Path("calls").unlink()
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    quiet = {"module": "dask", "cwd": elsewhere, "stderr": subprocess.DEVNULL}
+    loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    with started("scheduler", *loopback, "--port", 0, "--scheduler-file", "at.json", **quiet):
+        note = elsewhere / "at.json"
+        address = wait_for(lambda: note.exists() and re.search(r"tcp://[\d.:]+", note.read_text()))[0]
+        with started(*RUN, "--scheduler", address) as runner:
+            wait_for(Path("out/run.json").exists)
+            Path("bad.py").unlink()
+            worker = "worker", address, *loopback, "--nthreads", 1, "--no-nanny"
+            with started(*worker, **quiet) as victim, started(*worker, **quiet) as survivor:
+                wait_for(lambda: len(calls()) > 3 and psutil.Process(victim.pid).children())
+                victim.kill()
+                assert runner.wait(240) == 0
+                assert wait_for(lambda: not psutil.Process(survivor.pid).children())
+    pd.testing.assert_frame_equal(rows().drop(columns="seconds"), rows("local").drop(columns="seconds"))
