@@ -26,9 +26,11 @@ def grid(
     costs: Costs = "both",
     bounded: bool = True,
     slack: Slack = 2,
+    max_resistance: Slack | None = None,
 ) -> dict[str, Any]:
-    """A square grid, from corner to corner. The bound is `slack` times the resistance when fully built."""
-    return _network(topologies.grid(size, random), size * size, exponent, costs, bounded, slack, random)
+    """A square grid, from corner to corner. The bound is by default `slack` times the resistance when fully built."""
+    data = _network(topologies.grid(size, random), size * size, exponent, costs, bounded, slack, random)
+    return data | {"max_resistance": max_resistance or data["max_resistance"]}
 
 
 def planar(

@@ -13,9 +13,9 @@ from mpec.compiled import inlined, kernel
 from mpec.network.latency import Latency, Piecewise, Polynomial, Power, Queue
 from mpec.types import Floats
 
-CAPACITY, OFFSET, OWN, EXTERNAL, ROOM, RENT, RENT_POWER, KIND, FREE, SCALE, SHAPE, TERMS = range(12)
+CAPACITY, OFFSET, OWN, EXTERNAL, ROOM, RENT, RENT_POWER, TILT, KIND, FREE, SCALE, SHAPE, TERMS = range(13)
 # A link with ROOM is elastic: it takes the capacity y ≤ ROOM that suits its flow, at the cost RENT · y^RENT_POWER.
-# Where that power is 1, RENT holds the unit cost g* that follows from the rent.
+# Where that power is 1, RENT holds the unit cost g* that follows from the rent, which rises by TILT with the flow.
 # SHAPE is a power's exponent, the number of a polynomial's terms or of kinks, or a queue's brink:
 # the utilisation beyond which its cost goes on as a line, so that any flow is a feasible start.
 # ENVELOPE and MAJORANT links have SCALE levels, each a capacity and a limit; see levels.py.
@@ -122,16 +122,17 @@ def _elastic_rise(table: Floats, link: int, flow: float) -> tuple[float, float]:
     """An elastic link's marginal cost above that of the empty link, and its slope in the flow."""
     capacity, room, rent, power = table[link, CAPACITY], table[link, ROOM], table[link, RENT], table[link, RENT_POWER]
     flow = max(flow, 1e-60)
-    widest, widest_slope = _rise(table, link, max(flow / (capacity + room), 1e-100), 1.0, 1.0)
+    external = table[link, EXTERNAL]  # Below 1 only where the rent is linear.
+    widest, widest_slope = _rise(table, link, max(flow / (capacity + room), 1e-100), 1.0, external)
     if power == 1.0:
-        level = rent - table[link, FREE]
+        level = rent + table[link, TILT] * flow - table[link, FREE]
         if widest >= level:
             return widest, widest_slope / (capacity + room)
         if capacity > 0.0:
-            rise, slope = _rise(table, link, flow / capacity, 1.0, 1.0)
+            rise, slope = _rise(table, link, flow / capacity, 1.0, external)
             if rise <= level:
                 return rise, slope / capacity
-        return level, 0.0
+        return level, table[link, TILT]
 
     # Bisect for the capacity at which one more unit saves just what it costs.
     low, added = 1e-100, min(room, 1e100)
@@ -253,3 +254,27 @@ class LatencyTable:
         measures = np.empty((3, len(self._table)))
         measure_links(self._table, np.ascontiguousarray(utilisations), measures)
         return measures
+
+    def utilisations_worth(self, rents: Floats, social_weight: float) -> Floats:
+        """Where one more unit of capacity saves its rent in  social_weight · T + (1 − social_weight) · B."""
+        return _bisect(self._table, rents, social_weight, True)
+
+    def utilisations_costing(self, costs: Floats, social_weight: float) -> Floats:
+        """Where one more unit of flow adds this cost to the same sum."""
+        return _bisect(self._table, costs, social_weight, False)
+
+
+@kernel
+def _bisect(table: Floats, targets: Floats, share: float, is_rent: bool) -> Floats:
+    low, high, measures = np.full(len(table), 1e-12), np.full(len(table), 1e6), np.empty((3, len(table)))
+    for _ in range(45):
+        middle = np.sqrt(low * high)
+        measure_links(table, middle, measures)
+        for link, u in enumerate(middle):
+            time, caused, area = measures[0, link], measures[1, link], measures[2, link]
+            value = share * u * caused + (1.0 - share) * (u * time - area) if is_rent else time + share * caused
+            if value < targets[link]:
+                low[link] = u
+            else:
+                high[link] = u
+    return low

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mpec.equilibrium import costs
-from mpec.equilibrium.costs import RENT, RENT_POWER, ROOM, SHAPE
+from mpec.equilibrium.costs import CAPACITY, EXTERNAL, RENT, RENT_POWER, ROOM, SHAPE, TILT
 from mpec.equilibrium.traffic import Traffic
 from mpec.network.graph import Graph
 from mpec.network.latency import Latency
@@ -27,9 +27,21 @@ class ElasticTraffic(Traffic):
     def set_room(self, room: Floats) -> None:
         self._table[:, ROOM] = room
 
-    def route(self, rents: Floats, gap: float, should_stop: Callable[[], bool]) -> tuple[Floats, Floats]:
-        """The flows, and each link's marginal cost. For the power 1, `rents` holds the unit costs g*."""
-        self._table[:, RENT] = rents
+    def set_capacities(self, capacities: Floats) -> None:
+        self._table[:, CAPACITY] = capacities
+
+    def set_social_weight(self, weight: float) -> None:
+        """Minimise weight · T + (1 − weight) · B in place of T. The rent must be linear."""
+        self._table[:, EXTERNAL] = weight
+
+    def route(
+        self, rents: Floats, gap: float, should_stop: Callable[[], bool], tilts: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """The flows, and each link's marginal cost.
+
+        For the power 1, `rents` holds the unit costs g*, which rise by `tilts` with each unit of flow.
+        """
+        self._table[:, RENT], self._table[:, TILT] = rents, tilts
         self._settle(gap, should_stop)
         costs.price_links(self._table, self._flow, self._cost, self._slope)
         return self._flow.copy(), self._cost.copy()

@@ -6,6 +6,7 @@ from mpec.bounds.opening import begin, search_locally
 from mpec.bounds.widening import Widening
 from mpec.exact import scratch, skeletons
 from mpec.exact.branching import branch_and_bound
+from mpec.exact.capacity_boxes import CapacityBoxes, suits_boxes
 from mpec.exact.solvers import choose_solver
 from mpec.exact.tightening import Tightener
 from mpec.formulations.cndp.capacity import capacity_skeleton
@@ -40,7 +41,10 @@ def _prove(instance: CapacityInstance, run: Run, *, scratch_model: bool, finish:
         return
     search_locally(instance, run.share(0.25), patience=5)
     instance, run = run.rescaled(instance, run.objective)
-    if skeletons.is_within_reach(instance, run, is_asked_for=finish is not branch_and_bound):
+    is_exact = finish is branch_and_bound
+    if is_exact and suits_boxes(instance, run):
+        CapacityBoxes(instance, run, Widening(instance, run).descend).prove()
+    if skeletons.is_within_reach(instance, run, is_asked_for=not is_exact):
         finish(Tightener(capacity_skeleton(instance, run.objective), run, Widening(instance, run).descend))
     else:
         search_locally(instance, run, patience=10)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mpec.bounds.levelling import Leveller, convexified_flows
 from mpec.exact import direct
+from mpec.exact.level_choices import prove_levels, suits_trip_prices
 from mpec.exact.outer import Points, approximate
 from mpec.exact.solvers import choose_solver
 from mpec.formulations.expansion.models import linear_formulation, nonlinear_formulation
@@ -17,7 +18,8 @@ from mpec.types import Floats
 
 def exact(instance: Expansion, run: Run) -> None:
     """The strongest exact route for the instance."""
-    milp(instance, run)
+    if _begin(instance, run, can_prove=suits_trip_prices(instance), patience=len(instance.links) // 2):
+        prove_levels(*run.rescaled(instance, run.objective))
 
 
 def milp(instance: Expansion, run: Run) -> None:
@@ -62,13 +64,18 @@ class _Problem:
 
 
 def _prepare(instance: Expansion, run: Run) -> _Problem | None:
-    """Find a good design. If work remains, return the problem in units near 1."""
+    """If a model is needed and can be built, return the problem in units near 1."""
+    can_build = direct.can_build(len(instance.graph.origins) * len(instance.graph.link), run.share(0.5))
+    if _begin(instance, run, can_prove=can_build, patience=15 * len(instance.links)):
+        return _Problem(*run.rescaled(instance, run.objective))
+    return None
+
+
+def _begin(instance: Expansion, run: Run, *, can_prove: bool, patience: int) -> bool:
+    """Find a good design, with all the time there is if no proof can follow. True if one should."""
     if (flows := convexified_flows(instance, run)) is None:
-        return None
+        return False
     run.offer(instance.levels.best(flows))
-    graph = instance.graph
-    can_build = direct.can_build(len(graph.origins) * len(graph.link), run.share(0.5))
-    Leveller(instance, run.share(0.2 if can_build else 1)).search(flows, patience=15 * len(instance.links))
-    if run.is_over or run.objective == np.inf or not can_build:
-        return None
-    return _Problem(*run.rescaled(instance, run.objective))
+    leveller = Leveller(instance, run.share(0.2 if can_prove else 1))
+    leveller.search(flows, patience if can_prove else 15 * len(instance.links))
+    return can_prove and not run.is_over and run.objective < np.inf

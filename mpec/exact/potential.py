@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from mpec.bounds.building import Builder
 from mpec.bounds.sizing import Sizer
 from mpec.exact import direct
+from mpec.exact.link_choices import prove_links
 from mpec.exact.outer import Points, approximate
 from mpec.exact.solvers import choose_solver
 from mpec.formulations.formulation import Formulation
@@ -20,7 +21,18 @@ from mpec.types import Floats
 
 def exact(instance: Potential, run: Run) -> None:
     """The strongest exact route for the instance."""
-    milp(instance, run)
+    if not _begin(instance, run, patience=5):
+        return
+    instance, run = run.rescaled(instance, run.objective)
+
+    def by_model(turn: Run) -> None:
+        if not turn.is_over and direct.can_build(20 * len(instance.links), run):
+            approximate(_Problem(instance, turn), turn)
+
+    prove_links(instance, run, rival=by_model)
+    if not run.is_over:
+        Builder(instance, run.share(0.25)).search(patience=len(instance.links))
+        by_model(run)
 
 
 def milp(instance: Potential, run: Run) -> None:
@@ -86,13 +98,22 @@ class _Problem:
 
 
 def _prepare(instance: Potential, run: Run) -> _Problem | None:
-    """Find a good design. If work remains, return the problem in units near 1."""
+    """If a model is needed and can be built, return the problem in units near 1."""
+    if _begin(instance, run, patience=len(instance.links)) and direct.can_build(20 * len(instance.links), run):
+        return _Problem(*run.rescaled(instance, run.objective))
+    return None
+
+
+def _begin(instance: Potential, run: Run, patience: int) -> bool:
+    """Find a good design. True if work remains."""
     if not Builder(instance, run).begin() or run.is_over:
-        return None
+        return False
     builder = Builder(instance, run.share(0.25))
     builder.begin()
-    builder.search(patience=len(instance.links))
-    # A relaxation of cost 0 is exact, though perhaps only ever larger conductances approach it.
-    if run.is_over or not run.lower_bound or not direct.can_build(20 * len(instance.links), run):
-        return None
-    return _Problem(*run.rescaled(instance, run.objective))
+    builder.search(patience)
+    # Where free links suffice, the optimum is 0, and no relative gap can close.
+    free = instance.fully_built * (instance.prices + instance.fixed_costs == 0)
+    if instance.flow(free).resistance <= instance.max_resistance:
+        run.offer(free)
+        return False
+    return not run.is_over

@@ -9,29 +9,29 @@ which is one assignment. For a fixed w, the best such bound over λ is quasiconc
 at a corner. The witness w is the equilibrium at the box's centre.
 """
 
-import heapq
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
 
 from mpec.equilibrium.assignment import Assignment
+from mpec.exact.boxes import next_weight, search_boxes
 from mpec.problems.tolls import Tolls
 from mpec.run import Run
 from mpec.types import Floats, Indices, Mask
 
 
-@dataclass(order=True)
+@dataclass
 class _Box:
     bound: float
-    links: Indices = field(compare=False)
-    low: Floats = field(compare=False)
-    high: Floats = field(compare=False)
-    weight: float = field(compare=False, default=2.0)
+    links: Indices
+    low: Floats
+    high: Floats
+    weight: float = 2.0
     """The λ to try first."""
-    loosest: int = field(compare=False, default=0)
+    loosest: int = 0
     """The position of the toll to split."""
 
 
@@ -45,25 +45,7 @@ class TollBoxes:
         self._least_flows: dict[int, float] = {}
 
     def prove(self) -> None:
-        run, queue = self._run, []
-        for box in self._roots():
-            if not run.remaining:
-                return
-            if self._bound(box).bound < run.cutoff:
-                queue.append(box)
-        heapq.heapify(queue)
-        # The least bound among the boxes that no splitting can close.
-        stuck = math.inf
-        while True:
-            run.prove(min(queue[0].bound if queue else math.inf, stuck, run.cutoff))
-            if not queue or run.is_over or queue[0].bound >= min(stuck, run.cutoff):
-                return
-            box = heapq.heappop(queue)
-            halves = self._halves(box)
-            stuck = stuck if halves else box.bound
-            for half in halves:
-                if self._bound(half).bound < run.cutoff:
-                    heapq.heappush(queue, half)
+        search_boxes(self._roots(), self._bound, self._halves, self._run)
 
     def _roots(self) -> Iterator[_Box]:
         size, cap = self._instance.most_tolled, self._instance.toll_cap
@@ -83,13 +65,13 @@ class TollBoxes:
             replace(box, low=np.where(is_cut, cut, box.low), weight=weight),
         ]
 
-    def _bound(self, box: _Box) -> _Box:
+    def _bound(self, box: _Box) -> None:
         """Raise the box's bound, and choose the toll to split."""
         run, is_open = self._run, box.high == math.inf
         witness = self._witness(box, is_open)
         if witness is None:
             box.loosest = int(np.argmin(np.where(is_open, box.low, math.inf)))
-            return box
+            return
         flows, least = witness.flows[box.links], math.inf
         # Where the witness has the least possible flow, a higher toll only raises the bound.
         ends = [
@@ -107,7 +89,6 @@ class TollBoxes:
             if least <= box.bound:
                 break
         box.bound = max(box.bound, least)
-        return box
 
     def _witness(self, box: _Box, is_open: Mask) -> Assignment | None:
         """None if the box is open above, and no flow is least on all those links at once."""
@@ -150,21 +131,7 @@ class TollBoxes:
             if value >= enough or not run.remaining:
                 break
             tried.append((weight, value, slope))
-            weight, hope = _next_weight(tried)
+            weight, hope = next_weight(tried)
             if hope < enough and hope - best[0] < 0.3 * (enough - best[0]):
                 break
         return best
-
-
-def _next_weight(tried: list[tuple[float, float, float]]) -> tuple[float, float]:
-    """The λ to try next, and a guess at the best L, from values and slopes. L goes like c − a/(1 + λ) − eλ."""
-    weight, value, slope = tried[-1]
-    if len(tried) > 1:
-        before, _, steeper = tried[-2]
-        spread = (1 + weight) ** -2 - (1 + before) ** -2
-        a = (slope - steeper) / spread if spread else 0.0
-        e = a * (1 + weight) ** -2 - slope
-        if a > 0 and e > 0:
-            top = min(max(math.sqrt(a / e) - 1, weight / 30), 30 * (1 + weight), 1e7)
-            return top, value + a / (1 + weight) - a / (1 + top) - e * (top - weight)
-    return (min(4 * weight + 1, 1e7), math.inf) if slope > 0 else (weight / 3, value - slope * weight)

@@ -52,6 +52,15 @@ class Levels:
         return self._steps(_crossing_flow)
 
     @cached_property
+    def ranges(self) -> Floats:
+        """The least and the most flow at which each level is the cheapest. They cross if it never is."""
+        ends = np.stack([np.ones(self.costs.shape), np.zeros(self.costs.shape)])
+        for link, steps in enumerate(self.by_flow):
+            for (level, capacity, limit), start in zip(steps, [0.0, *(step.limit for step in steps)], strict=False):
+                ends[:, link, level] = start, min(limit, capacity)
+        return ends
+
+    @cached_property
     def by_price(self) -> list[list[Step]]:
         """The steps of each link's convex envelope. The limits are the slopes of its straight parts."""
         return self._steps(_crossing_price)

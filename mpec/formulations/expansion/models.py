@@ -12,6 +12,9 @@ from mpec.formulations.formulation import Formulation
 from mpec.problems.expansion import Expansion
 from mpec.types import Floats
 
+# Evenly spaced in 1 / √(1 − q), tangents all fall short by about the same. Few links are ever over 60 per cent full.
+_SPACING = np.array([*np.arange(1, 1.61, 0.06), 1.75, 2.1, 3.0])
+
 
 def nonlinear_formulation(instance: Expansion, cost_limit: float) -> Formulation:
     model = _levels_model(instance, cost_limit)
@@ -31,10 +34,9 @@ def linear_formulation(
     model.tangents = pyo.ConstraintList()
     for key, flow in model.level_flow.items():
         if capacity := instance.levels.capacities[key]:
-            # Evenly spaced in 1 / √(1 − q), the tangents all fall short by about the same.
             low, high = (1 / np.sqrt(1 - min(end / capacity, 0.95)) for end in model.ranges[key])
-            points = 1 - np.linspace(low, high, int(np.clip((high - low) / 0.05, 2, 14))) ** -2
-            for q in [*points.tolist(), *utilisations.get(key, ())]:
+            points = 1 - _SPACING[(low - 0.06 < _SPACING) & (high + 0.06 > _SPACING)] ** -2
+            for q in [*points.tolist(), 1 - high**-2, *utilisations.get(key, ())]:
                 line = flow / capacity - q**2 * model.is_chosen[key]
                 model.tangents.add((1 - q) ** 2 * model.delay[key] >= line)
     return Formulation(instance, model, cost_limit, True, partial(_design, model, instance))

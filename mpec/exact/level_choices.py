@@ -1,0 +1,55 @@
+"""Prove capacity expansion by branching on the levels, with the bound of `trip_prices`."""
+
+import numpy as np
+
+from mpec.bounds.levelling import Leveller
+from mpec.bounds.trip_prices import Market, ascend, first_potentials
+from mpec.equilibrium.levels import LevelTraffic, envelope_table
+from mpec.exact.choices import Choices, ChoiceSearch
+from mpec.problems.expansion import Expansion
+from mpec.run import Run
+from mpec.types import Indices
+
+# With more trips × arcs, an ascent would overrun the time limit.
+_LARGEST = 1_000_000
+_STEPS = 80
+
+
+def suits_trip_prices(instance: Expansion) -> bool:
+    return len(instance.graph.demand) * len(instance.graph.link) <= _LARGEST
+
+
+def prove_levels(instance: Expansion, run: Run) -> None:
+    """The instance should be in units near 1, and the run should have a design."""
+    traffic, (least, most) = LevelTraffic(instance.graph), instance.levels.ranges
+    routing = traffic.route(envelope_table(instance.levels), gap=1e-6, should_stop=lambda: not run.remaining)
+    is_allowed = least <= most
+    shares = is_allowed / is_allowed.sum(axis=1, keepdims=True)
+    root = Choices(run.lower_bound, is_allowed, shares, first_potentials(instance, routing.marginal_costs))
+    ChoiceSearch(_Relaxation(instance, run), root, run).prove()
+
+
+class _Relaxation:
+    def __init__(self, instance: Expansion, run: Run) -> None:
+        self._run, self._market, self._leveller = run, Market.of(instance), Leveller(instance, run)
+        self._boxes = 0
+
+    def bound(self, box: Choices) -> float:
+        potentials, box.shares, bound = box.duals.astype(float), box.shares.copy(), box.bound
+        for steps in [_STEPS] if box.move else [4 * _STEPS] * 3:
+            if self._run.remaining:
+                bound = ascend(self._market, box.is_allowed, potentials, box.shares, self._run.cutoff, steps)
+        box.duals = potentials.astype(np.float32)
+        return bound
+
+    def settle(self, options: Indices) -> float:
+        return self._run.offer(options)
+
+    def explore(self, box: Choices) -> None:
+        run, before = self._run, self._run.objective
+        self._boxes += 1
+        # Better designs are looked for at every box at first, and then ever more rarely.
+        if run.random.random() < 3 / self._boxes**0.5:
+            cost, flows = self._leveller.settle((box.shares + box.is_allowed).argmax(axis=1))
+            if cost < before * (1 - 1e-9):
+                self._leveller.search(flows, patience=len(flows))
