@@ -103,6 +103,34 @@ def as_data(instance):
     return instance.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
+def in_other_units(data, flow, cost):
+    """The same instance with nodes renamed and links reversed in order. Returns the factor on its objective."""
+    for one in [*data["links"], *data.get("trips", ())]:
+        one |= {"from": f"n{one['from']}", "to": f"n{one['to']}"}
+    data["links"].reverse()
+    del data["coordinates"]
+
+    def scale(entry, **factors):
+        entry |= {key: entry[key] * factor for key, factor in factors.items() if entry.get(key) is not None}
+
+    time = cost / flow
+    for one in data["links"]:
+        price = cost / flow ** data.get("price_power", 1)
+        scale(one, capacity=flow, max_added=flow, max_conductance=flow, price=price, fixed_cost=cost)
+        if "levels" in one:
+            one["levels"] = [level | {"capacity": level["capacity"] * flow} for level in one["levels"]]
+        if "latency" in one:
+            scale(latency := one.setdefault("latency", dict(one.pop("latency"))), free=time, scale=time)
+            for key, factors in {"points": [1, time], "coefficients": time}.items():
+                latency |= {key: (np.array(latency[key]) * factors).tolist()} if key in latency else {}
+    for one in data.get("trips", ()):
+        one["demand"] *= flow
+    scale(data, max_toll=time, budget=cost, max_resistance=flow ** -data.get("exponent", 0))
+    data |= {key: f"n{data[key]}" for key in ("source", "sink") if key in data}
+    data |= {"no_through": [f"n{node}" for node in data["no_through"]]} if "no_through" in data else {}
+    return 1 if data["problem"] == "expansion" else cost
+
+
 def ladder(name):
     """A reference instance, and an interval that holds its optimum."""
     with (SHARED / "ladder" / "optima.csv").open() as file:

@@ -8,7 +8,7 @@ import pytest
 import mpec
 from experiments.instances import FAMILIES, generate
 from mpec import clock
-from tests.support import as_data
+from tests.support import as_data, in_other_units
 
 RECIPES = [
     *(
@@ -45,31 +45,6 @@ def test_a_method_can_be_stopped_at_any_moment_and_claims_nothing_false(method, 
             assert result.guarantee is None or result.objective <= result.guarantee * good.objective * (1 + 1e-6)
             assert result.design is None or not mpec.verify(instance, result).failed
     assert applies
-
-
-def in_other_units(data, flow, cost):
-    """The same instance with nodes renamed and links reversed in order. Returns the factor on its objective."""
-    for one in [*data["links"], *data.get("trips", ())]:
-        one |= {"from": f"n{one['from']}", "to": f"n{one['to']}"}
-    for one in data.get("trips", ()):
-        one["demand"] *= flow
-    data["links"].reverse()
-    del data["coordinates"]
-    for one in data["links"]:
-        if data["problem"] == "tolls":
-            one["latency"] |= {key: one["latency"][key] * cost / flow for key in ("free", "scale")}
-            one["capacity"] *= flow
-        elif data["problem"] == "potential":
-            one |= {"price": one["price"] * cost / flow, "fixed_cost": one["fixed_cost"] * cost}
-            one["max_conductance"] *= flow
-        else:
-            one["levels"] = [level | {"capacity": level["capacity"] * flow} for level in one["levels"]]
-    if data["problem"] == "tolls":
-        data["max_toll"] *= cost / flow
-    if data["problem"] == "potential":
-        data |= {"source": f"n{data['source']}", "sink": f"n{data['sink']}"}
-        data["max_resistance"] /= flow ** data["exponent"]
-    return 1 if data["problem"] == "expansion" else cost
 
 
 @pytest.mark.parametrize(("flow", "cost"), [(1e-4, 1e2), (1e6, 1e2), (1e3, 1e-4)])

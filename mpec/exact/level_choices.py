@@ -12,7 +12,7 @@ from mpec.types import Indices
 
 # With more trips × arcs, an ascent would overrun the time limit.
 _LARGEST = 1_000_000
-_STEPS = 80
+_STEPS = 140
 
 
 def suits_trip_prices(instance: Expansion) -> bool:
@@ -36,7 +36,7 @@ class _Relaxation:
 
     def bound(self, box: Choices) -> float:
         potentials, box.shares, bound = box.duals.astype(float), box.shares.copy(), box.bound
-        for steps in [_STEPS] if box.move else [4 * _STEPS] * 3:
+        for steps in [_STEPS] if box.move else [2 * _STEPS] * 3:
             if self._run.remaining:
                 bound = ascend(self._market, box.is_allowed, potentials, box.shares, self._run.cutoff, steps)
         box.duals = potentials.astype(np.float32)
