@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from experiments.report.standard import write_report
     from experiments.runner.results import read_results
     from experiments.runner.running import run_suite
+    from experiments.search.worst import find_worst_case
 
 __all__ = [
+    "find_worst_case",
     "generate",
     "load",
     "plot_convergence",
@@ -40,5 +42,13 @@ __all__ = [
 __getattr__, __dir__ = lazy_names(
     __name__,
     __all__,
-    ("instances", "runner.results", "runner.running", "report.network", "report.figures", "report.standard"),
+    (
+        "instances",
+        "runner.results",
+        "runner.running",
+        "report.network",
+        "report.figures",
+        "report.standard",
+        "search.worst",
+    ),
 )

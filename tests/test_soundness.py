@@ -25,7 +25,9 @@ def awkward_roads(problem, random):
     kind, seed = random.choice([*KINDS, "mixed"]), int(random.integers(1e6))
     is_scratch = problem == "cndp" and random.random() < 0.6
     family = problem if is_scratch or problem == "tolls" else "budgeted-cndp"
-    data = as_data(generate("planar", problem=family, size=4, trips=int(random.integers(2, 5)), latency=kind, seed=seed))
+    data = as_data(
+        generate("planar", problem=family, size=4, trips=int(random.integers(2, 5)), latency=kind, seed=seed)
+    )
     for one in data["links"]:
         match random.integers(16):
             case 0:
@@ -33,7 +35,9 @@ def awkward_roads(problem, random):
             case 1:
                 one |= {"capacity": 0} | ({} if problem == "tolls" else {"price": None})
             case 2:
-                one |= {"tollable": False} if problem == "tolls" else {"price": 0, "max_added": None if is_scratch else 1}
+                one |= (
+                    {"tollable": False} if problem == "tolls" else {"price": 0, "max_added": None if is_scratch else 1}
+                )
             case 3 if problem != "tolls":
                 one |= {"capacity": 0, "price": 1}
     data["links"].append(dict(random.choice(data["links"])))
@@ -73,7 +77,9 @@ def made_feasible(instance, design):
         return instance.within_limits(design)
     for _ in range(3):
         design = np.minimum(design, instance.fully_built)
-        design = design * min(instance.flow(design).resistance / instance.max_resistance, 1e9) ** (1 / instance.exponent)
+        design = design * min(instance.flow(design).resistance / instance.max_resistance, 1e9) ** (
+            1 / instance.exponent
+        )
     return np.minimum(design, instance.fully_built)
 
 
@@ -114,7 +120,10 @@ def test_no_bound_exceeds_an_independent_design(seed, monkeypatch):
     designs = [np.array(result.design, float) for result in results if result.design]
     assert designs or results[0].status == "infeasible"
     starts = designs[:1] or [np.full(len(instance.links), 1e9)]
-    best = min(independent_search(instance, starts, 40 if seed % 5 == 3 else 150), *(one.objective or np.inf for one in results))
+    best = min(
+        independent_search(instance, starts, 40 if seed % 5 == 3 else 150),
+        *(one.objective or np.inf for one in results),
+    )
     for result in results:
         assert not result.failed
         assert best == np.inf if result.status == "infeasible" else (result.lower_bound or 0) <= best * (1 + 1e-6)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import data, experiments, making, solving, traffic
+from experiments.cli import data, experiments, making, searching, solving, traffic
 from mpec.errors import MpecError
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     experiments.run,
     experiments.report,
     experiments.reproduce,
+    searching.search,
     experiments.plot,
     solving.methods,
     making.instances,

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
 
 from rich import box
 from rich.console import Console
@@ -12,10 +14,14 @@ from rich.progress import BarColumn, DownloadColumn, SpinnerColumn, TextColumn, 
 from rich.progress import Progress as Bar
 from rich.table import Column, Table
 from rich.text import Text
+from typer import Exit
 
 from experiments.report.numbers import number
 from mpec.result import relative_gap
 from mpec.run import Progress
+
+if TYPE_CHECKING:
+    from experiments.report import document
 
 # Into a file or a pipe, progress is a line at most this often.
 _LOG_SECONDS = 5.0
@@ -85,6 +91,19 @@ def describe(method: str, progress: Progress) -> str:
 def report_violations(violations: Iterable[str]) -> None:
     for violation in violations:
         print(f"mpec: check failed: {violation}", file=sys.stderr)
+
+
+def show_table(table: "document.Table") -> None:
+    print_table(list(table.cells.columns), table.cells.itertuples(index=False), title=table.title)
+    print()
+
+
+def conclude(written: "document.Document", tables: list["document.Table"], page: Path) -> NoReturn:
+    for table in tables:
+        show_table(table)
+    print(f"Wrote {page}, with the tables and figures as files beside it.")
+    report_violations(written.alarms)
+    raise Exit(int(bool(written.alarms)))
 
 
 class DownloadBar:

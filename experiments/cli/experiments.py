@@ -2,14 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from experiments.cli import flags
-
-if TYPE_CHECKING:
-    from experiments.report.document import Document, Table
 
 _Folder = Annotated[Path, Option(metavar="DIR", help="The folder to write in. A second run there resumes.")]
 _SUITES = Path(__file__).parents[1] / "suites"
@@ -19,7 +16,7 @@ def demo(out: _Folder = Path("mpec-demo"), jobs: flags.Jobs = 1) -> None:
     """Measure the algorithms against proven optima, in a minute."""
     from dataclasses import replace
 
-    from experiments.cli.display import task_bar
+    from experiments.cli.display import conclude, task_bar
     from experiments.report.document import write_document
     from experiments.report.standard import report_on
     from experiments.reproduce.cndp import guarantee_table
@@ -29,7 +26,7 @@ def demo(out: _Folder = Path("mpec-demo"), jobs: flags.Jobs = 1) -> None:
         results = run_suite(_SUITES / "demo.toml", out, jobs=jobs, on_progress=advance)
     document = report_on("mpec-bench demo", results)
     document = replace(document, parts=[guarantee_table(), *document.parts])
-    _conclude(document, document.tables[:2], write_document(document, out / "report"))
+    conclude(document, document.tables[:2], write_document(document, out / "report"))
 
 
 def run(
@@ -41,7 +38,7 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="Check the suite and list its tasks.")] = False,
 ) -> None:
     """Run a suite of instances and methods, or resume it."""
-    from experiments.cli.display import report_violations, task_bar
+    from experiments.cli.display import report_violations, show_table, task_bar
     from experiments.report.standard import alarms, provenance
     from experiments.report.tables import ratio_table
     from experiments.runner.running import run_suite
@@ -58,7 +55,7 @@ def run(
     except KeyboardInterrupt:
         print(f"Stopped. What has finished is in {out}, and the same command resumes.", file=sys.stderr)
         raise Exit(130) from None
-    _show(ratio_table(results))
+    show_table(ratio_table(results))
     for row in results[results["status"] == "error"].drop_duplicates(["method", "reason"])[:10].itertuples():
         print(f"{row.method} failed on {row.instance}: {row.reason}", file=sys.stderr)
     print(f"{provenance(results)[0]} Wrote {out / 'results.csv'}. For tables and figures: mpec report {out}")
@@ -68,13 +65,14 @@ def run(
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.", show_default=False)]) -> None:
     """Write a run's tables, figures and HTML page."""
+    from experiments.cli.display import conclude
     from experiments.report.document import write_document
     from experiments.report.standard import report_on
     from experiments.runner.folder import RunFolder
     from experiments.runner.results import read_results
 
     document = report_on(RunFolder(folder).manifest().name, read_results(folder))
-    _conclude(document, document.tables[:1], write_document(document, folder / "report"))
+    conclude(document, document.tables[:1], write_document(document, folder / "report"))
 
 
 def reproduce(
@@ -85,7 +83,7 @@ def reproduce(
 ) -> None:
     """Reproduce a paper's tables and figures."""
     from experiments import reproduce
-    from experiments.cli.display import print_table, task_bar
+    from experiments.cli.display import conclude, print_table, task_bar
 
     def about(minutes: float) -> str:
         return f"{minutes:g} min" if minutes >= 1 else f"{60 * minutes:.0f} s"
@@ -97,7 +95,7 @@ def reproduce(
     print(f"This takes about {about(reproduce.look_up(name, quick).minutes[quick])} on one core.", file=sys.stderr)
     with task_bar() as advance:
         document = reproduce.reproduce(name, out, quick, jobs, advance)
-    _conclude(document, document.tables, out / name / "index.html")
+    conclude(document, document.tables, out / name / "index.html")
 
 
 def plot(
@@ -149,20 +147,3 @@ def _list_tasks(path: Path, out: Path | None, retry: bool) -> None:
         print(entry.instance, entry.method, state, sep="\t")
     limits = [task.settings.time_limit for key, task in plan.tasks.items() if key not in saved]
     print(f"{len(limits)} tasks to run. Their time limits add up to {sum(limits) / 3600:.2g} hours.", file=sys.stderr)
-
-
-def _show(table: "Table") -> None:
-    from experiments.cli.display import print_table
-
-    print_table(list(table.cells.columns), table.cells.itertuples(index=False), title=table.title)
-    print()
-
-
-def _conclude(document: "Document", tables: list["Table"], page: Path) -> None:
-    from experiments.cli.display import report_violations
-
-    for table in tables:
-        _show(table)
-    print(f"Wrote {page}, with the tables and figures as files beside it.")
-    report_violations(document.alarms)
-    raise Exit(int(bool(document.alarms)))

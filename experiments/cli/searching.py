@@ -1,0 +1,87 @@
+"""The command that looks for worst cases."""
+
+import re
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from experiments.cli import flags
+
+
+def search(
+    method: Annotated[str, Option(metavar="NAME", help="A method, or file.py:function.")] = "best-of-two",
+    problem: Annotated[str | None, Option(metavar="NAME", help="By default, the first with this method.")] = None,
+    kind: Annotated[
+        str | None, Option("--class", "--latency", metavar="KIND", help="Such as affine, quartic or queue.")
+    ] = None,
+    links: Annotated[int, Option(metavar="N", min=1, help="The most links that an instance may have.")] = 6,
+    time_limit: Annotated[float, Option(metavar="S", help="Seconds for the search.")] = 60.0,
+    trials: Annotated[
+        int | None, Option(metavar="N", min=1, help="Stop after N instances, and repeat exactly.")
+    ] = None,
+    seed: flags.Seed = 0,
+    epsilon: flags.Epsilon = 0.05,
+    option: flags.Options = None,
+    out: Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="By default METHOD-CLASS.json.")] = None,
+    force: flags.Force = False,
+    json: flags.Json = False,
+    study: Annotated[bool, Option("--study", help="Search for each paper's algorithms. --out is a folder.")] = False,
+) -> None:
+    """Look for a small instance on which a method does worst."""
+    from experiments.cli.display import print_table, report_violations, status_line
+    from experiments.report.numbers import number, with_fraction
+    from experiments.search.worst import class_for, find_worst_case, problem_for
+    from mpec.formats.instances import format_instance
+    from mpec.formats.records import format_json
+    from mpec.formats.text import refuse_overwrite, write_text
+
+    if study:
+        _study(out or Path("mpec-results", "worst-cases"), time_limit, seed, links)
+    problem = problem_for(method, problem)
+    kind = class_for(problem, kind)
+    out = out or Path(f"{re.sub(r'.*:', '', method)}-{kind}.json")
+    if not force:
+        refuse_overwrite(out)
+    with status_line() as show:
+        found = find_worst_case(
+            method,
+            problem=problem,
+            kind=kind,
+            links=links,
+            time_limit=time_limit,
+            trials=trials,
+            seed=seed,
+            epsilon=epsilon,
+            options=flags.parse_options(option),
+            on_progress=partial(_describe, show, method),
+        )
+    write_text(out, format_instance(found.instance))
+    exact, result = found.comparison.methods
+    if json:
+        facts = {"format": 1, "problem": problem, "method": method, "class": kind, "ratio": found.ratio}
+        facts |= {"guarantee": found.guarantee, "file": str(out), "objective": result.objective}
+        print(format_json(facts | {"exact": exact.model_dump(mode="json")}), end="")
+    else:
+        rows = [("ratio found", number(found.ratio, 6)), ("guarantee", with_fraction(found.guarantee))]
+        rows += [(method, number(result.objective)), ("exact", f"{number(exact.objective)} ({exact.status})")]
+        print_table(("", ""), rows)
+    print(f"Wrote {out}: {problem}.", file=sys.stderr)
+    report_violations(found.comparison.violations)
+    raise Exit(int(found.comparison.failed))
+
+
+def _describe(show: Callable[[str], None], name: str, trials: int, ratio: float) -> None:
+    show(f"{name}: the ratio is {ratio:.5g} after {trials} trials")
+
+
+def _study(folder: Path, time_limit: float, seed: int, links: int) -> None:
+    from experiments.cli.display import conclude, status_line
+    from experiments.search.study import study
+
+    with status_line() as show:
+        document = study(folder, time_limit, seed, links, partial(_describe, show))
+    conclude(document, document.tables, folder / "index.html")
