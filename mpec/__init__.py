@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mpec.errors import InputError, MpecError, NotApplicableError, RejectedDesignError, UnroutableError
     from mpec.exact.models import formulate, solve_formulation
     from mpec.formats.instances import from_dict, read, write
+    from mpec.formats.tables.frames import from_frames, from_networkx, to_frames, to_networkx
     from mpec.method import Method, Proposal, guarantee
     from mpec.problems.instance import Instance
     from mpec.result import Result
@@ -39,11 +40,15 @@ __all__ = [
     "compare",
     "formulate",
     "from_dict",
+    "from_frames",
+    "from_networkx",
     "guarantee",
     "methods",
     "read",
     "solve",
     "solve_formulation",
+    "to_frames",
+    "to_networkx",
     "verify",
     "write",
 ]
@@ -58,6 +63,7 @@ _HOMES = (
     "comparison",
     "verification",
     "equilibrium.traffic",
+    "formats.tables.frames",
     "exact.models",
 )
 

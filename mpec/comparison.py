@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mpec import catalogue
 from mpec.errors import NotApplicableError
@@ -14,6 +14,9 @@ from mpec.result import Result, broken_guarantees, exceeds
 from mpec.run import Progress
 from mpec.solving import INTERRUPTED, solve
 from mpec.types import Finite, Record, Version
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class RankedResult(Result):
@@ -40,6 +43,14 @@ class Comparison(Record):
 
     def to_json(self) -> str:
         return format_json(self.model_dump(mode="json"))
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each method."""
+        import pandas
+
+        columns = "status", "objective", "lower_bound", "ratio_low", "ratio_high", "guarantee", "seconds", "reason"
+        rows = [[getattr(result, name) for name in columns] for result in self.methods]
+        return pandas.DataFrame(rows, pandas.Index([result.method for result in self.methods], name="method"), columns)
 
 
 def compare(

@@ -16,6 +16,13 @@ def options_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     return {name: option for name, option in signature.parameters.items() if option.kind is option.KEYWORD_ONLY}
 
 
+def split_options(function: Callable[..., Any], given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The given options that the function has, and the others."""
+    known = options_of(function)
+    own = {key: value for key, value in given.items() if key.replace("-", "_") in known}
+    return own, {key: value for key, value in given.items() if key not in own}
+
+
 def check_options(function: Callable[..., Any], owner: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The given options, converted to the types that the function declares."""
     from pydantic import TypeAdapter, ValidationError

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from mpec.spelling import nearest
 from mpec.types import NonNegative, Positive, Record
 
-SOLVERS = ("highs", "scip")
+SOLVERS = ("highs", "scip", "gurobi")
 # Closer than this, two costs cannot be told apart.
 RESOLUTION = 1e-9
 

@@ -50,7 +50,7 @@ def solve(
     arguments = (given, Run(ledger, chosen)) if method.takes_run else (given,)
     claims: dict[str, Any] = {}
     with stopping_politely(lambda: setattr(ledger, "is_interrupted", True)):
-        _start_up()
+        _start_up(chosen.solver if method.is_exact else None)
         if start is not None:
             _enter_start(ledger, start)
         try:
@@ -72,7 +72,7 @@ def solve(
     )
 
 
-def _start_up() -> None:
+def _start_up(solver: str | None) -> None:
     """Load what the run needs while the clock stands still."""
     with clock.paused():
         import scipy.sparse.csgraph  # noqa: F401
@@ -80,6 +80,10 @@ def _start_up() -> None:
         from mpec.equilibrium.traffic import load_kernels
 
         load_kernels()
+        if solver:
+            from mpec.exact.solvers import require_solver
+
+            require_solver(solver)
 
 
 def _enter_start(ledger: Ledger, start: ArrayLike) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 from pydantic import ConfigDict
 
 from mpec.errors import InputError
-from mpec.formats.records import read_json, validate
+from mpec.formats.designs import read_saved
+from mpec.formats.records import validate
 from mpec.problems.instance import Instance
 from mpec.result import CLAIM_TOLERANCE, Result, exceeds, relative_gap
 from mpec.settings import Settings
@@ -33,7 +34,7 @@ class Claim(Record):
 
 def read_claim(saved: Result | Mapping[str, Any] | str | Path, instance: Instance) -> Claim:
     source = saved if isinstance(saved, str | Path) else "result"
-    claim = validate(Claim, read_json(saved) if isinstance(saved, str | Path) else dict(saved), source)
+    claim = validate(Claim, read_saved(saved) if isinstance(saved, str | Path) else dict(saved), source)
     if claim.problem not in (None, instance.problem):
         raise InputError(f"{source}: problem: this is a result for {claim.problem}, not for {instance.problem}")
     if claim.design is None:

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 import mpec
 from experiments.data.locating import locate_tntp
 from experiments.instances import generate
-from mpec.formats.tntp_instances import import_tntp
+from mpec.formats.roads import import_tntp
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import data, experiments, making, searching, solving, traffic
+from experiments.cli import data, experiments, exporting, making, searching, solving, traffic
 from mpec.errors import MpecError
 
 app = typer.Typer(
@@ -31,6 +31,8 @@ for command in (
     making.instances,
     making.generate,
     making.import_,
+    exporting.export,
+    making.schema,
     traffic.assign,
     traffic.benchmark,
 ):

@@ -20,7 +20,9 @@ Epsilon = Annotated[float, Option(metavar="E", help="The ε of an approximation 
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random choices.")]
 Threads = Annotated[int, Option(metavar="N", help="Threads for the solver.")]
 Jobs = Annotated[int, Option(metavar="N", min=1, help="Tasks to run at once.")]
-Solver = Annotated[str | None, Option(metavar="NAME", help="highs or scip. By default, the one that suits the model.")]
+Solver = Annotated[
+    str | None, Option(metavar="NAME", help="highs, scip or gurobi. By default, the one that suits the model.")
+]
 Options = Annotated[list[str] | None, Option("--option", metavar="KEY=VALUE", help="A further option. Repeatable.")]
 ThroughZones = Annotated[bool, Option("--through-zones", help="Let routes pass through zones.")]
 Out = Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="Write here, not to standard output.")]

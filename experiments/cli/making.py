@@ -36,10 +36,10 @@ def generate(
 
 def import_(
     net: Annotated[str, Argument(metavar="NET", help="A network's file or folder, or a name from `mpec data list`.")],
-    trips: flags.Trips = None,
+    trips: Annotated[str | None, Argument(metavar="[TRIPS]", help="The trips' file, unless NET has them.")] = None,
     problem: Annotated[str | None, Option(metavar="NAME", help="For roads, cndp by default.")] = None,
     price: Annotated[
-        float | None, Option(metavar="X", help="Of a unit of capacity. By default, the cost column.")
+        float | None, Option(metavar="X", help="Of a unit of capacity. By default, the file's own.")
     ] = None,
     existing: Annotated[bool, Option("--existing", help="cndp: keep the capacities; do not start from 0.")] = False,
     budget: Annotated[float | None, Option(metavar="X", help="For budgeted-cndp.")] = None,
@@ -47,12 +47,14 @@ def import_(
     max_added: Annotated[float | None, Option(metavar="X", help="The most that one link can gain.")] = None,
     max_tolled: Annotated[int | None, Option(metavar="N", help="tolls: how many links can have one.")] = None,
     max_toll: Annotated[float | None, Option(metavar="X", help="tolls: the highest toll.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Tables: a code page, such as cp1252.")] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help="Tables: . or , where that is in doubt.")] = None,
     option: flags.Options = None,
     through_zones: flags.ThroughZones = False,
     out: flags.Out = None,
     force: flags.Force = False,
 ) -> None:
-    """Turn TNTP, GasLib or MATPOWER files into an instance."""
+    """Make an instance from tables (CSV, TSV, Excel), GMNS, TNTP, GasLib or MATPOWER."""
     from experiments.data.importing import import_network
 
     named = {
@@ -63,6 +65,8 @@ def import_(
         "max_added": max_added,
         "max_tolled": max_tolled,
         "max_toll": max_toll,
+        "encoding": encoding,
+        "decimal": decimal,
     }
     options = flags.parse_options(option, named)
     _deliver(import_network(net, trips, problem, through_zones, options), out, force)
@@ -73,16 +77,38 @@ def instances(
     out: flags.Out = None,
     force: flags.Force = False,
 ) -> None:
-    """List the built-in instances."""
+    """List the built-in instances and the benchmark set."""
     from experiments.cli.display import print_table
-    from experiments.instances import load
+    from experiments.instances import frozen, load
     from experiments.instances.built_in import BUILT_IN
+    from experiments.report.numbers import number
 
     if name is not None:
         _deliver(load(name), out, force)
         return
     rows = ((name, entry.problem, f"{entry.summary}\n{entry.citation}") for name, entry in BUILT_IN.items())
     print_table(("name", "problem", "what it is"), rows)
+    stored = (
+        (one.name, one.tier, one.summary, number(one.best.objective), number(one.best.lower_bound), one.obtained)
+        for one in frozen.records().values()
+    )
+    print_table(
+        ("name", "tier", "what it is", "best design", "best bound", "obtained by"), stored, title="\nThe benchmark set"
+    )
+
+
+def schema(out: flags.Out = None, force: flags.Force = False) -> None:
+    """Print the JSON Schema of instance files."""
+    import json
+
+    from mpec.formats.instances import instance_schema
+    from mpec.formats.text import write_text
+
+    text = json.dumps(instance_schema(), indent=1, ensure_ascii=False) + "\n"
+    if out is None:
+        print(text, end="")
+    else:
+        write_text(out, text, overwrite=force)
 
 
 def _list_families() -> None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def solve(
     file: flags.File,
-    method: Annotated[str, Option(metavar="NAME", help="See `mpec methods`.")] = "exact",
+    method: Annotated[str, Option(metavar="NAME", help="See `mpec methods`. Or mine.py:function.")] = "exact",
     solver: flags.Solver = None,
     time_limit: flags.TimeLimit = 60.0,
     gap: flags.Gap = 1e-4,
@@ -50,6 +50,9 @@ def solve(
 
 def compare(
     file: flags.File,
+    method: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Also run this one, such as mine.py:function. Repeatable.")
+    ] = None,
     solver: flags.Solver = None,
     time_limit: flags.TimeLimit = 60.0,
     gap: flags.Gap = 1e-4,
@@ -64,9 +67,11 @@ def compare(
     from experiments.instances import load
 
     instance = load(file)
+    usual = [one.name for one in mpec.methods(instance.problem) if not one.is_exact]
     with status_line() as show:
         comparison = mpec.compare(
             instance,
+            dict.fromkeys([*(name for name in method or () if name != "exact"), *usual, "exact"]),
             on_progress=lambda method, progress: show(describe(method, progress)),
             solver=solver,
             time_limit=time_limit,
@@ -85,7 +90,7 @@ def compare(
 
 def verify(
     file: flags.File,
-    result: Annotated[Path, Argument(metavar="RESULT", help='A saved result, or {"design": […]}.')],
+    result: Annotated[Path, Argument(metavar="RESULT", help='A saved result, {"design": […]}, or a table of numbers.')],
     json: flags.Json = False,
 ) -> None:
     """Re-score a design, and check what is claimed for it. No solver runs."""

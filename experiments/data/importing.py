@@ -1,4 +1,4 @@
-"""From a public network's files, or its name, to an instance."""
+"""From a network's files, or its name, to an instance."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -9,9 +9,13 @@ from experiments.data.locating import locate_tntp
 from mpec.errors import InputError
 from mpec.formats.gaslib import read_gaslib
 from mpec.formats.matpower import read_matpower
-from mpec.formats.tntp_instances import import_tntp
+from mpec.formats.roads import import_tntp
+from mpec.formats.tables.gmns import import_gmns, is_gmns
+from mpec.formats.tables.instances import has_tables, import_tables
+from mpec.formats.tables.sheets import is_table
+from mpec.formats.text import read_text
 from mpec.formats.utilities import Utility, pose
-from mpec.options import check_options, options_of
+from mpec.options import check_options, options_of, split_options
 from mpec.problems.instance import Instance
 from mpec.spelling import nearest
 
@@ -29,20 +33,32 @@ def utility_file(given: str) -> Path | None:
 def import_network(
     first: str, second: str | None, problem: str | None, through_zones: bool, options: Mapping[str, Any]
 ) -> Instance:
-    if (path := utility_file(first)) is None or (second and not utility_file(second)):
-        return import_tntp(*locate_tntp(first, second), problem or "cndp", through_zones, options)
-    if problem not in (None, "potential"):
-        raise InputError(f"{path}: gas and power networks pose the problem potential, not {problem}")
-    if second and (path := utility_file(second) or path).with_suffix("") != (utility_file(first) or path).with_suffix(
-        ""
-    ):
-        raise InputError(f"{second}: a scenario must lie beside its network, under the same name")
+    if is_gmns(Path(first)):
+        return import_gmns(Path(first), second, problem or "cndp", through_zones, options)
+    if is_table(first) or has_tables(Path(first)) or _is_text_table(Path(first)):
+        return import_tables(first, second, problem or "cndp", through_zones, options)
+    if (path := utility_file(first)) and (other := utility_file(second or first)):
+        if problem not in (None, "potential"):
+            raise InputError(f"{path}: gas and power networks pose the problem potential, not {problem}")
+        if other.with_suffix("") != path.with_suffix(""):
+            raise InputError(f"{second}: a scenario must lie beside its network, under the same name")
+        return _import_utility(other, options)
+    return import_tntp(*locate_tntp(first, second), problem or "cndp", through_zones, options)
+
+
+def _is_text_table(path: Path) -> bool:
+    """Excel saves tables as .txt, and so are some TNTP files, but those have a header in angle brackets."""
+    return (
+        path.suffix.lower() == ".txt" and path.is_file() and "<" not in read_text(path, prose_in_comments=True)[:5000]
+    )
+
+
+def _import_utility(path: Path, options: Mapping[str, Any]) -> Instance:
     read = _READERS[path.suffix.lower()]
-    known = {name: function for function in (read, pose) for name in options_of(function)}
-    given: dict[Callable[..., Any], dict[str, Any]] = {read: {}, pose: {}}
-    for key, value in options.items():
-        if (function := known.get(key.replace("-", "_"))) is None:
-            raise InputError(f"importing {path.name} has no option {key!r}; {nearest(key, known)}")
-        given[function][key] = value
-    network = read(path, **check_options(read, path.name, given[read]))
-    return pose(network, path, **check_options(pose, path.name, given[pose]))
+    for_reading, rest = split_options(read, options)
+    for_posing, unknown = split_options(pose, rest)
+    for key in unknown:
+        known = [*options_of(read), *options_of(pose)]
+        raise InputError(f"importing {path.name} has no option {key!r}; {nearest(key, known)}")
+    network = read(path, **check_options(read, path.name, for_reading))
+    return pose(network, path, **check_options(pose, path.name, for_posing))

@@ -56,6 +56,11 @@ _MODELS: dict[str, dict[str, Callable[..., Formulation]]] = {
 }
 
 
+def model_names(instance: Instance) -> list[str]:
+    """The exact model, and then the linear one."""
+    return list(_MODELS[instance.problem])
+
+
 def formulate(instance: Instance, name: str, *, cost_limit: float | None = None) -> Formulation:
     """Build the model `kkt`, `minlp` or `milp`, in the instance's own units.
 
@@ -67,8 +72,10 @@ def formulate(instance: Instance, name: str, *, cost_limit: float | None = None)
         raise InputError(f"{instance.problem} has no model {name!r}; {nearest(name, models)}")
     if cost_limit is None:
         quick = solve(instance, "descent", options={"patience": 0})
-        if (cost_limit := quick.objective) is None:
+        if quick.objective is None:
             raise InputError(f"no design is known to take a cost_limit from: {quick.reason or 'none was found'}")
+        # With no room to spare, rounding could cut off the optimum if that design is it.
+        cost_limit = 1.001 * quick.objective
     if not 0 <= cost_limit < math.inf:
         raise InputError("the cost_limit must be finite and not negative")
     return models[name](instance, cost_limit)
@@ -82,7 +89,7 @@ def solve_formulation(formulation: Formulation, **settings: Any) -> Result:
 
     def search(_: Instance, run: Run) -> None:
         cutoff = formulation.cost_limit * (1 + 1e-6)
-        bound = direct.search(formulation, run, cutoff, on_bound=lambda _: None).bound
+        bound, run.details["model_is_solved"] = direct.search(formulation, run, cutoff, on_bound=lambda _: None)
         run.details["model_bound"] = min(bound, formulation.cost_limit) if bound > -math.inf else None
 
     return solve(formulation.instance, Method("model", formulation.instance.problem, search), **settings)

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pydantic.json_schema import models_json_schema
+
 from mpec.errors import InputError
 from mpec.formats.records import format_json, read_json, validate
 from mpec.formats.text import write_text
@@ -19,6 +21,7 @@ def read(path: str | Path) -> Instance:
 
 def from_dict(data: Mapping[str, Any], *, source: str | Path = "instance") -> Instance:
     """Check an instance that is laid out as in a file. Messages start with `source`."""
+    data = {key: value for key, value in data.items() if key != "$schema"}  # It is for editors.
     if "problem" not in data:
         for typo in difflib.get_close_matches("problem", map(str, data), n=1):
             raise InputError(f"{source}: unknown key {typo!r}; did you mean 'problem'?")
@@ -30,6 +33,18 @@ def format_instance(instance: Instance) -> str:
     data = instance.model_dump(mode="json", by_alias=True, exclude_none=True)
     # The short entries first, where a reader sees them.
     return format_json(dict(sorted(data.items(), key=lambda entry: isinstance(entry[1], list | dict))))
+
+
+def instance_schema() -> dict[str, Any]:
+    """The JSON Schema of instance files. What it cannot say, such as that each trip has a route, is checked too."""
+    refs, schema = models_json_schema([(kind, "validation") for kind in PROBLEMS.values()], title="mpec-bench instance")
+    for kind in PROBLEMS.values():
+        own = schema["$defs"][kind.__name__]
+        own["properties"]["$schema"] = {"type": "string"}
+        own["required"].insert(0, "problem")
+    for own in schema["$defs"].values():
+        own["required"] = own.get("required", []) + ["type"] * ("type" in own["properties"])
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", "oneOf": list(refs.values()), **schema}
 
 
 def write(instance: Instance, path: str | Path) -> None:

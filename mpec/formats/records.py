@@ -5,6 +5,7 @@ import json
 import math
 import tomllib
 import typing
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,6 +17,8 @@ from mpec.formats.text import read_text
 from mpec.spelling import nearest
 
 Model = TypeVar("Model", bound=BaseModel)
+
+MOST_LEVELS = 50
 
 _CAUSES = {
     "finite_number": "must be finite",
@@ -49,23 +52,37 @@ def read_json(path: str | Path) -> dict[str, Any]:
         cause = "the file ends too soon; is it cut off?" if is_cut else error.msg.removesuffix(" at").lower()
         raise InputError(f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
     except RecursionError:
-        raise InputError(f"{path}: the JSON is nested too deeply") from None
+        raise _too_deep(path) from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: the file must hold one JSON object, {{…}}")
-    return data
+    return _shallow(data, path)
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        data = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path}: the TOML is nested too deeply") from None
+        raise _too_deep(path) from None
     except ValueError as error:
         cause = str(error).replace("Cannot overwrite a value", "a key is given twice")
         raise InputError(f"{path}: not valid TOML: {cause}") from None
+    return _shallow(data, path)
+
+
+def _shallow(data: dict[str, Any], path: str | Path) -> dict[str, Any]:
+    level: list[Any] = [data]
+    for _ in range(MOST_LEVELS):
+        inner = (item for one in level for item in (one.values() if isinstance(one, dict) else one))
+        if not (level := [item for item in inner if isinstance(item, dict | list)]):
+            return data
+    raise _too_deep(path)
+
+
+def _too_deep(path: str | Path) -> InputError:
+    return InputError(f"{path}: the file is nested too deeply; the limit is {MOST_LEVELS} levels")
 
 
 def as_plain(value: Any) -> Any:
@@ -108,8 +125,7 @@ def validate(kind: type[Model], data: Mapping[str, Any], source: str | Path) -> 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     data = dict(pairs)
     if len(data) < len(pairs):
-        keys = [key for key, _ in pairs]
-        repeated = next(key for index, key in enumerate(keys) if key in keys[:index])
+        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
         start = json.dumps(dict(pairs[:2]))[:60].removesuffix("}")
         raise ValueError(f"the key {repeated!r} is given twice in the object that starts {start}")
     return data

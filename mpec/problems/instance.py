@@ -77,6 +77,13 @@ class Instance(Record):
             raise ValueError("there must be at least one link")
         return links
 
+    @field_validator("coordinates", mode="before")
+    @classmethod
+    def _check_repeats(cls, places: object) -> object:
+        if isinstance(places, dict) and len(set(map(one_spelling, places))) < len(places):
+            raise ValueError("a node is given twice, in two spellings")
+        return places
+
     @model_validator(mode="after")
     def _check_coordinates(self) -> Self:
         for node in self.coordinates or ():

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from mpec.errors import NotApplicableError
+from mpec.errors import NotApplicableError, SolverError
 from mpec.exact.solvers.process import worker_for
 from mpec.exact.solvers.translation import translate
 from mpec.run import Run
@@ -40,11 +40,17 @@ class Outcome(NamedTuple):
     is_finished: bool
 
 
+def require_solver(solver: str) -> None:
+    """Raises SolverError if it is not installed, or has no licence."""
+    with worker_for(solver) as worker:
+        worker.is_busy = False
+
+
 def choose_solver(run: Run, *, is_linear: bool = True) -> str:
     """The user's solver, or else the one that suits the model."""
     wanted = run.settings.solver or ("highs" if is_linear else "scip")
     if wanted == "highs" and not is_linear:
-        raise NotApplicableError("HiGHS cannot solve its model, which is not linear; use the solver scip")
+        raise NotApplicableError("HiGHS cannot solve its model, which is not linear; use the solver scip or gurobi")
     return wanted
 
 
@@ -100,6 +106,8 @@ def minimise(
                 case ("done", value, is_finished):
                     worker.is_busy = False
                     return Outcome(max(bound, min(value, cutoff)), is_finished)
+                case ("refused", cause):
+                    raise SolverError(f"solver {solver}: {cause}")
                 case ("error", cause):
                     _log.warning("The solver %s gave up: %s", solver, cause)
                     break

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentSet
+from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
+from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.nl_writer import NLWriter
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import csr_array
@@ -40,7 +41,7 @@ def translate(model: pyo.Block, solver: str) -> Translation | None:
     """None if a constraint with no variable in it is already violated."""
     _refuse_what_is_dropped(model)
     try:
-        return _for_scip(model) if solver == "scip" else _for_highs(model)
+        return {"highs": _for_highs, "scip": _for_scip, "gurobi": _for_gurobi}[solver](model)
     except InfeasibleConstraintException:
         return None
 
@@ -75,6 +76,40 @@ def _for_highs(model: pyo.Block) -> Translation:
     header = (len(is_integer), len(floor), matrix.nnz, by_rows, minimise, form.constant)
     arrays = (form.costs, *form.box, floor, ceiling, matrix.indptr, matrix.indices, matrix.data)
     return Translation((*header, *arrays, is_integer), form.variables)
+
+
+def _for_gurobi(model: pyo.Block) -> Translation:
+    """Variables, the objective, constraints and SOS sets, with each expression as nested tuples."""
+    columns: ComponentMap = ComponentMap()
+
+    def column(variable: Any) -> int:
+        return columns.setdefault(variable, len(columns))
+
+    def tree(part: Any) -> tuple[Any, ...]:
+        if pyo.is_fixed(part):
+            return "constant", float(pyo.value(part))
+        if part.polynomial_degree() == 1:
+            line = generate_standard_repn(part, quadratic=False)
+            return (
+                "line",
+                float(line.constant),
+                list(map(float, line.linear_coefs)),
+                list(map(column, line.linear_vars)),
+            )
+        if part.is_named_expression_type():
+            return tree(part.expr)
+        if (name := part.getname()) not in ("sum", "prod", "mon", "div", "pow", "neg", "abs"):
+            raise SolverError(f"the function {name} is not passed on to Gurobi; use SCIP")
+        return name, *map(tree, part.args)
+
+    objective = tree(next(model.component_data_objects(pyo.Objective, active=True)).expr)
+    rows = [(row.lb, tree(row.body), row.ub) for row in model.component_data_objects(pyo.Constraint, active=True)]
+    sets = [
+        (one.level, [column(variable) for variable in one.get_variables()])
+        for one in model.component_data_objects(pyo.SOSConstraint, active=True)
+    ]
+    variables = [(*((one.value,) * 2 if one.fixed else one.bounds), one.is_integer()) for one in columns]
+    return Translation((variables, objective, rows, sets), list(columns))
 
 
 def linear_form(model: pyo.Block, also: Iterable[Any] = ()) -> LinearForm:

@@ -2,17 +2,19 @@
 
 It is started as a script and imports nothing of the project, which keeps its start quick.
 It reads pickled jobs, and answers each with ("bound", b), ("solution", values) and at last
-("done", b, finished) or ("error", text). After a solution it waits to be told whether to go on.
+("done", b, finished), ("error", text) or ("refused", text). After a solution it waits to be told whether to go on.
 """
 
 import importlib
 import math
+import operator
 import os
 import pickle
 import sys
 import tempfile
 import threading
 import time
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -141,7 +143,114 @@ def run_scip(job: dict[str, Any], line: Line) -> tuple[float, bool]:
     return -math.inf, False
 
 
-SOLVERS = {"highs": ("highspy", run_highs), "scip": ("pyscipopt", run_scip)}
+class UnlicensedError(Exception):
+    """The user must hear of it, where other failures only weaken a bound."""
+
+
+@cache
+def gurobi_licence() -> Any:
+    import gurobipy
+
+    try:
+        return gurobipy.Env(params={"OutputFlag": 0})
+    except gurobipy.GurobiError as error:
+        raise UnlicensedError(f"it has no valid licence ({error})") from None
+
+
+def gurobi_model(variables: Any, objective: Any, rows: Any, sets: Any) -> tuple[Any, list[Any]]:
+    import gurobipy
+
+    model = gurobipy.Model(env=gurobi_licence())
+    columns = [
+        model.addVar(-math.inf if low is None else low, math.inf if high is None else high, vtype="CI"[is_integer])
+        for low, high, is_integer in variables
+    ]
+
+    def named(part: Any) -> Any:
+        """Gurobi takes a nonlinear term only as the value of a variable."""
+        variable = model.addVar(-math.inf)
+        model.addConstr(variable == part)
+        return variable
+
+    def built(kind: str, *parts: Any) -> Any:
+        if kind in ("constant", "line"):
+            return (
+                parts[0] + gurobipy.LinExpr(parts[1], [columns[index] for index in parts[2]]) if parts[1:] else parts[0]
+            )
+        terms = [built(*part) for part in parts]
+        if kind == "abs":
+            return named(gurobipy.abs_(named(terms[0])))
+        return sum(terms) if kind == "sum" else _OPERATORS[kind](*terms)
+
+    def usable(tree: Any) -> Any:
+        part = built(*tree)
+        return named(part) if isinstance(part, gurobipy.NLExpr) else gurobipy.LinExpr() + part
+
+    model.setObjective(usable(objective))
+    for low, tree, high in rows:
+        body = usable(tree)
+        for side, compare in [(low, operator.eq)] if low == high else [(low, operator.ge), (high, operator.le)]:
+            if side is not None:
+                model.addConstr(compare(body, side))
+    for level, members in sets:
+        model.addSOS(level, [columns[index] for index in members])
+    return model, columns
+
+
+def run_gurobi(job: dict[str, Any], line: Line) -> tuple[float, bool]:
+    import gurobipy
+
+    known, (model, columns) = gurobipy.GRB, gurobi_model(*job["model"])
+    options = {
+        "TimeLimit": job["seconds"],
+        "Threads": job["threads"],
+        "Seed": job["seed"] % 2_000_000_000,
+        "MIPGap": job["gap"],
+        "MIPGapAbs": 0.0,
+        "FeasibilityTol": job["feasibility"],
+        "IntFeasTol": job["feasibility"],
+        "Cutoff": job["cutoff"],
+        # Without this, "infeasible" and "unbounded" come as one answer.
+        "DualReductions": 0,
+        **job["options"],
+    }
+    for name, value in options.items():
+        model.setParam(name, value)
+    go_on = True
+
+    def watch(_: Any, where: int) -> None:
+        nonlocal go_on
+        if where == known.Callback.MIPSOL and go_on:
+            go_on = line.report_solution(model.cbGetSolution(columns))
+        elif where == known.Callback.MIP:
+            line.report_bound(model.cbGet(known.Callback.MIP_OBJBND))
+        if not go_on:
+            model.terminate()
+
+    try:
+        model.optimize(watch)
+    except gurobipy.GurobiError as error:
+        if error.errno == known.Error.SIZE_LIMIT_EXCEEDED:
+            raise UnlicensedError("the model is too large for its size-limited licence; use highs or scip") from None
+        raise
+    if go_on and model.SolCount:
+        line.report_solution(model.getAttr("X", columns))
+    if model.Status in (known.INFEASIBLE, known.CUTOFF):
+        return math.inf, True
+    if model.Status == known.OPTIMAL:
+        return model.ObjBound if model.IsMIP else model.ObjVal, True
+    is_stopped = model.Status in (known.TIME_LIMIT, known.INTERRUPTED)
+    return model.ObjBound if is_stopped and model.IsMIP else -math.inf, False
+
+
+_OPERATORS: dict[str, Any] = {
+    "prod": operator.mul,
+    "mon": operator.mul,
+    "div": operator.truediv,
+    "pow": operator.pow,
+    "neg": operator.neg,
+}
+SOLVERS = {"highs": ("highspy", run_highs), "scip": ("pyscipopt", run_scip), "gurobi": ("gurobipy", run_gurobi)}
 
 
 def leave_with_parent(parent: int) -> None:
@@ -158,6 +267,11 @@ def main(solver: str) -> None:
     package, run = SOLVERS[solver]
     try:
         importlib.import_module(package)
+        if solver == "gurobi":
+            gurobi_licence()
+    except UnlicensedError as error:
+        line.send("refused", str(error))
+        return
     except ImportError as error:
         line.send("error", f"it cannot be loaded ({error}); try: pip install {package}")
         return
@@ -166,6 +280,8 @@ def main(solver: str) -> None:
         job = line.receive()
         try:
             line.send("done", *run(job, line))
+        except UnlicensedError as error:
+            line.send("refused", str(error))
         except Exception as error:
             line.send("error", str(error))
 

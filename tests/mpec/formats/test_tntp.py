@@ -1,8 +1,8 @@
 import pytest
 
 import mpec
+from mpec.formats.roads import import_tntp
 from mpec.formats.tntp import read_network
-from mpec.formats.tntp_instances import import_tntp
 from mpec.formats.tntp_traffic import assign, fixed_costs
 
 NET = """<NUMBER OF NODES> 9\t\t

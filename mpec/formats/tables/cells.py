@@ -1,0 +1,80 @@
+"""What a cell means as a number, a node or a truth value. Where that is in doubt, it is refused."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from numbers import Real
+
+from mpec.formats.text import UNREADABLE
+from mpec.problems.instance import one_spelling
+
+_PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?inf(inity)?", re.IGNORECASE)
+_SPACED = re.compile(r"[-+]?[0-9]{1,3}([ \u00a0\u202f'’][0-9]{3})+([.,][0-9]*)?")
+# 1,234 and 1.234 may each be a thousand and more, or a little over one.
+_DOUBTFUL = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{other}[0-9]{{3}})+(\{mark}[0-9]*)?") for mark, other in (".,", ",.")
+}
+_MISSING = "na", "nan", "n/a", "null"
+_TRUTHS = dict.fromkeys(["true", "yes", "1", "1.0", "t", "y"], True) | dict.fromkeys(
+    ["false", "no", "0", "0.0", "f", "n"], False
+)
+
+
+class Numbers:
+    """Reads the numbers of one table, whose cells together show which decimal mark it has."""
+
+    def __init__(self, cells: Iterable[object], delimiter: str | None, decimal: str | None) -> None:
+        texts = {word for cell in cells if isinstance(cell, str) for word in cell.split()}
+        sure = [text for text in texts if not _DOUBTFUL.fullmatch(text)]
+        # A number that is surely grouped shows both marks, and that this table groups digits.
+        grouping = {mark for mark, pattern in _GROUPED.items() if any(map(pattern.fullmatch, sure))}
+        shown = grouping | {mark for text in sure for mark in ".," if mark in text and _is_number(text, mark)}
+        self._is_grouped = bool(decimal or grouping)
+        self._mark = decimal or (min(shown) if shown else None if delimiter == ";" else ".")
+        if not decimal and len(shown) > 1:
+            self._mark = "," if delimiter == ";" else "."
+
+    def read(self, cell: object) -> float | None:
+        """None for an empty cell. Raises ValueError with the cause."""
+        if cell is None or (isinstance(cell, str) and cell.lower() in _MISSING):
+            return None
+        if isinstance(cell, Real) and not isinstance(cell, bool):
+            return None if math.isnan(cell) else float(cell)
+        if not isinstance(cell, str):
+            raise ValueError(f"must be a number, not {cell!s:.40}")
+        text, mark = cell.replace("−", "-"), self._mark or "."
+        text = re.sub(r"[^-+0-9.,]", "", text) if _SPACED.fullmatch(text) else text
+        if _DOUBTFUL.fullmatch(text) and not self._is_grouped and (self._mark is None or mark not in text):
+            raise ValueError(f"is {cell!r}, which can be read in two ways; give the decimal mark with --decimal")
+        if _GROUPED[mark].fullmatch(text):
+            text = text.replace("," if mark == "." else ".", "")
+        if _is_number(text, mark):
+            return float(text.replace(",", "."))
+        if _is_number(text, ".") or _is_number(text, ","):
+            raise ValueError(f"is {cell!r}, but the table's decimal mark is {mark!r}")
+        raise ValueError(f"must be a number, not {cell!r:.40}")
+
+
+def _is_number(text: str, mark: str) -> bool:
+    return bool(_PLAIN.fullmatch(text if mark == "." else text.replace(".", "x").replace(",", ".")))
+
+
+def read_node(cell: object) -> int | str:
+    if cell is None:
+        raise ValueError("is empty")
+    if isinstance(cell, str):
+        if UNREADABLE in cell:
+            raise ValueError("is not UTF-8; save the file as UTF-8, or give its code page, as in --encoding cp1252")
+        cell = re.sub(r"^(-?[0-9]+),0{1,2}$", r"\1", unicodedata.normalize("NFC", cell))
+    try:
+        return one_spelling(cell)
+    except ValueError:
+        raise ValueError(f"must be a whole number or a name, not {cell!s:.40}") from None
+
+
+def read_truth(cell: object) -> bool | None:
+    if cell is not None and str(cell).lower() not in _TRUTHS:
+        raise ValueError(f"must be true or false, not {cell!r:.40}")
+    return None if cell is None else _TRUTHS[str(cell).lower()]

@@ -1,0 +1,123 @@
+"""An instance from a table of links, one of trips, and perhaps one of nodes."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BeforeValidator
+
+from mpec.errors import InputError
+from mpec.formats.roads import build, pose_on_roads
+from mpec.formats.tables.links import read_links
+from mpec.formats.tables.sheets import (
+    WORKBOOK_SUFFIXES,
+    Sheet,
+    is_table,
+    read_sheet,
+    read_workbook,
+    sheet_named,
+    split_sheet,
+)
+from mpec.formats.tables.table import Table
+from mpec.formats.tables.trips import read_trips
+from mpec.options import check_options, split_options
+from mpec.problems import problem_named
+from mpec.problems.instance import Instance, Node
+
+_NAMES = {"links": ("links", "edges", "arcs"), "trips": ("trips", "demand", "od"), "nodes": ("nodes",)}
+_NODE_COLUMNS = {"node": ("node_id", "id"), "x": ("x_coord",), "y": ("y_coord",), "no_through": ()}
+
+Nodes = Annotated[list[Node], BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)]
+
+
+class Reading(NamedTuple):
+    encoding: str | None
+    decimal: str | None
+
+
+def reading(*, encoding: str | None = None, decimal: Literal[".", ","] | None = None) -> Reading:
+    return Reading(encoding, decimal)
+
+
+def import_tables(
+    first: str, second: str | None, problem: str, through_zones: bool, options: Mapping[str, Any]
+) -> Instance:
+    """`first` is the links' file, a workbook, or a folder. `second` is the trips' file."""
+    own, options = split_options(reading, options)
+    encoding, decimal = reading(**check_options(reading, "importing", own))
+    path, chosen = split_sheet(first)
+    sheets: dict[str, Sheet | None] = dict.fromkeys(_NAMES)
+    if path.is_dir():
+        files = {kind: file_named(path, names) for kind, names in _NAMES.items()}
+        sheets = {kind: read_sheet(file, encoding=encoding) if file else None for kind, file in files.items()}
+    elif path.suffix.lower() in WORKBOOK_SUFFIXES:
+        book = read_workbook(path)
+        sheets = {kind: sheet_named(book, names) for kind, names in _NAMES.items() if not (second and kind == "trips")}
+    links = (not chosen and sheets["links"]) or read_sheet(first, _NAMES["links"], encoding)
+    trips = read_sheet(second, _NAMES["trips"], encoding) if second else sheets["trips"]
+    options = {"name": path.stem or path.resolve().name, **options}
+    return from_sheets(links, trips, sheets["nodes"], problem, options, decimal, through_zones)
+
+
+def has_tables(folder: Path) -> bool:
+    return folder.is_dir() and file_named(folder, _NAMES["links"]) is not None
+
+
+def file_named(folder: Path, stems: Collection[str]) -> Path | None:
+    found = [file for file in sorted(folder.iterdir()) if file.stem.casefold() in stems and is_table(file)]
+    if len(found) > 1:
+        raise InputError(f"{folder}: both {found[0].name} and {found[1].name} may be meant; keep one")
+    return found[0] if found else None
+
+
+def from_sheets(
+    links: Sheet,
+    trips: Sheet | None,
+    nodes: Sheet | None,
+    problem: str,
+    options: Mapping[str, Any],
+    decimal: str | None = None,
+    through_zones: bool = False,
+) -> Instance:
+    problem_named(problem)
+    entries, link_places = read_links(links, problem, decimal)
+    touched = {link[end] for link in entries for end in ("from", "to")}
+    own, options = split_options(_any_network, options)
+    data = {"problem": problem, "links": entries, **(_node_keys(nodes, touched, decimal) if nodes else {})}
+    data |= _any_network(**check_options(_any_network, "importing", own))
+    places = {"links": link_places}
+    if problem == "potential":
+        data |= _pipes(**check_options(_pipes, "importing potential", options))
+        return build(data, links.source, places)
+    if trips is None:
+        raise InputError(f"{links.source}: {problem} needs a table of trips too")
+    data["trips"], places["trips"] = read_trips(trips, touched, decimal)
+    return pose_on_roads(data | ({"no_through": []} if through_zones else {}), options, links.source, places)
+
+
+def _any_network(
+    *,
+    name: str | None = None,
+    citation: str | None = None,
+    directed: bool | None = None,
+    no_through: Nodes | None = None,
+) -> dict[str, Any]:
+    keys = {"name": name, "citation": citation, "directed": directed, "no_through": no_through}
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _pipes(*, source: Node, sink: Node, exponent: float, max_resistance: float) -> dict[str, Any]:
+    return {"source": source, "sink": sink, "exponent": exponent, "max_resistance": max_resistance}
+
+
+def _node_keys(sheet: Sheet, touched: Collection[int | str], decimal: str | None) -> dict[str, Any]:
+    coordinates, zones, seen = {}, [], set()
+    for entry in Table(sheet, _NODE_COLUMNS, ["node"], decimal):
+        if (node := entry.node("node")) in seen:
+            raise entry.error(f"the node {node!r} is given twice")
+        seen.add(node)
+        if node in touched and entry.number("x", signed=True) is not None:
+            coordinates[node] = [entry.required(axis, signed=True) for axis in "xy"]
+        if node in touched and entry.truth("no_through"):
+            zones.append(node)
+    return {"coordinates": coordinates or None} | ({"no_through": zones} if zones else {})

@@ -1,0 +1,154 @@
+"""Delimited text files and Excel sheets, as rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mpec.errors import InputError
+from mpec.formats.text import MOST_BYTES, read_bytes, read_text
+
+TEXT_SUFFIXES = ".csv", ".tsv", ".tab"
+WORKBOOK_SUFFIXES = ".xlsx", ".xlsm", ".xls", ".ods"
+MOST_CELLS = 50_000_000
+
+# Of two that fit equally well, the first wins: a comma may be a decimal mark.
+_DELIMITERS = "\t;|,"
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+
+Row = tuple[int, list[Any]]
+
+
+class Sheet(NamedTuple):
+    """The rows that are not empty, each with its number. An empty cell is None, and text is trimmed."""
+
+    source: str
+    rows: list[Row]
+    delimiter: str | None = None
+    """None if its cells have types of their own."""
+
+    def place(self, number: int) -> str:
+        return f"{self.source}: {'line' if self.delimiter else 'row'} {number}"
+
+
+def is_table(path: str | Path) -> bool:
+    return split_sheet(path)[0].suffix.lower() in TEXT_SUFFIXES + WORKBOOK_SUFFIXES
+
+
+def split_sheet(path: str | Path) -> tuple[Path, str | None]:
+    """book.xlsx#Roads stands for one sheet of a workbook."""
+    named = re.fullmatch(r"(.*\.xls[xm])#(.+)", str(path), re.IGNORECASE)
+    return (Path(named[1]), named[2]) if named else (Path(path), None)
+
+
+def read_sheet(path: str | Path, names: Collection[str] = (), encoding: str | None = None) -> Sheet:
+    """In a workbook it is the sheet that the path names, or else the only one, or the one with one of these names."""
+    file, wanted = split_sheet(path)
+    if file.suffix.lower() not in WORKBOOK_SUFFIXES:
+        return _read_delimited(file, encoding)
+    sheets = read_workbook(file)
+    if wanted is None and len(sheets) == 1:
+        return next(iter(sheets.values()))
+    if found := sheet_named(sheets, [wanted] if wanted else names):
+        return found
+    wish = f"there is no sheet {wanted!r}" if wanted else f"name a sheet, as in {file.name}#NAME"
+    raise InputError(f"{file}: {wish}; it has {', '.join(sheets) or 'no cells'}")
+
+
+def sheet_named(sheets: dict[str, Sheet], names: Collection[str]) -> Sheet | None:
+    found = [sheet for name, sheet in sheets.items() if name.strip().casefold() in map(str.casefold, names)]
+    if len(found) > 1:
+        raise InputError(f"{found[0].source} and {found[1].source} may both be meant; name one, as in BOOK.xlsx#NAME")
+    return found[0] if found else None
+
+
+def cleaned(cells: Collection[Any]) -> list[Any]:
+    return [cell.strip().strip("\u200b\ufeff") or None if isinstance(cell, str) else cell for cell in cells]
+
+
+def _read_delimited(path: Path, encoding: str | None) -> Sheet:
+    text = read_text(path, prose_in_comments=True, encoding=encoding)
+    declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's own hint.
+    delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda mark: _fit(text[:100_000], mark))
+    if not declared and not _fit(text[:100_000], delimiter):
+        delimiter = " "
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows, start, count = [], 1, 0
+    try:
+        for cells in reader:
+            count += len(cells)
+            _check_size(count, path)
+            if any(cells := cleaned(cells)) and not (declared and start == 1):
+                rows.append((start, cells))
+            start = reader.line_num + 1
+    except csv.Error as error:
+        cause = "a quote is not closed; is the file cut off?" if "end of data" in str(error) else error
+        raise InputError(f"{path}: line {start}: {cause}") from None
+    if not rows:
+        raise InputError(f"{path}: the file is empty")
+    return Sheet(str(path), rows, delimiter)
+
+
+def _fit(text: str, delimiter: str) -> int:
+    """How many of the first lines it splits into one and the same number of cells."""
+    lines = re.sub(r'"[^"]*"', "x", text).split("\n")[:200]
+    widths = Counter(line.count(delimiter) for line in lines if delimiter in line.strip() or delimiter in line[:1])
+    return max(widths.values(), default=0)
+
+
+def _check_size(cells: int, path: Path) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"{path}: the table is too large; the limit is {MOST_CELLS:,} cells")
+
+
+def read_workbook(path: Path) -> dict[str, Sheet]:
+    """The sheets that have cells. A formula gives the value that Excel saved with it, and is never run."""
+    import openpyxl
+
+    if path.suffix.lower() in (".xls", ".ods"):
+        raise InputError(f"{path}: this kind of workbook is not read; save it as .xlsx")
+    data = io.BytesIO(read_bytes(path))
+    sheets: dict[str, Sheet] = {}
+    try:
+        with zipfile.ZipFile(data) as archive, warnings.catch_warnings(action="ignore"):
+            if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
+                raise InputError(f"{path}: the workbook unpacks to more than {MOST_BYTES // 10**6} MB")
+            books = [openpyxl.load_workbook(data, read_only=True, data_only=saved) for saved in (True, False)]
+            for values, formulas in zip(*(book.worksheets for book in books), strict=True):
+                grid = _cells(values, formulas, archive.read(values._worksheet_path), path)
+                rows = [(number, cells) for number, cells in enumerate(grid, start=1) if set(cells) - {None}]
+                sheets |= {values.title: Sheet(f"{path}#{values.title}", rows)} if rows else {}
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook can raise nearly anything.
+        raise InputError(f"{path}: not a readable .xlsx workbook ({error!s:.80})") from None
+    return sheets
+
+
+def _cells(values: Any, formulas: Any, source: bytes, path: Path) -> list[list[Any]]:
+    from openpyxl.utils import range_boundaries
+
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # The declared size may be wrong, or huge.
+    grid, count = [], 0
+    for saved, written in zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True):
+        _check_size(count := count + len(saved) + 1, path)
+        for cell, text in zip(saved, written, strict=True):
+            if cell.value is None and text is not None and cell.data_type == "n":
+                cause = "its formula has no saved value; open and save the workbook in Excel"
+                raise InputError(f"{path}#{values.title}: cell {cell.coordinate}: {cause}")
+        grid.append(cleaned([cell.value for cell in saved]))
+    # A cell that is merged down several rows shows its value in each.
+    for merged in _MERGED.findall(source):
+        left, top, _, bottom = range_boundaries(merged.decode())
+        for row in grid[top:bottom]:
+            if left <= len(grid[top - 1]):
+                _check_size(count := count + left, path)
+                row += [None] * (left - len(row))
+                row[left - 1] = grid[top - 1][left - 1]
+    return grid
