@@ -72,7 +72,8 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ.setdefault(variable, "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            # What goes into a file must be UTF-8, as our readers expect, whatever the system's code page.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     for package in ("mpec", "heuristics", "experiments"):
         logging.getLogger(package).handlers = [_ToStandardError()]
     try:

@@ -45,7 +45,8 @@ def plot_ratios(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
     axes.axvline(1, color="0.75", linewidth=0.6, zorder=0)
     axes.set(xlim=(1 - 0.04 * reach, 1 + 1.25 * reach), ylim=(max(len(methods), 1) - 0.5, -0.5), xlabel=_RATIO)
     axes.locator_params(axis="x", nbins=4)
-    legend(axes)
+    if results["guarantee"].notna().any():
+        legend(axes)
     return axes
 
 
@@ -65,7 +66,8 @@ def plot_routing_share(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
         curves = {"1 + γ(1 − p)": guarantees.shrinking_at, "(√p + √(μ(1 − p)))²": guarantees.scaling_at}
         for index, (label, curve) in enumerate(curves.items()):
             axes.plot(shares, [curve(latencies, share) for share in shares], **line(index), label=label)
-    axes.set(xlim=(0, 1), ylim=(1 - 0.03 * (axes.get_ylim()[1] - 1), None), ylabel=_RATIO)
+    top = max(axes.get_ylim()[1], 1.01)
+    axes.set(xlim=(0, 1), ylim=(1 - 0.03 * (top - 1), top), ylabel=_RATIO)
     axes.set_xlabel("p, the routing share of the relaxed cost")
     legend(axes)
     return axes
@@ -117,7 +119,7 @@ def plot_profile(
     best = values.groupby(rows["instance"]).transform("min")
     factors = (values / best).mask(values == best, 1.0).replace(np.inf, np.nan)
     spread = factors.max() if factors.notna().any() else 1.0
-    end = max(1.5 * spread, 2) if measure == "seconds" else 1 + 1.1 * max(spread - 1, 0.01)
+    end = max(1.5 * spread, 2) if measure == "seconds" else 1 + 1.1 * max(spread - 1, 1e-3)
     for index, (name, own) in _series(rows):
         steps = np.sort(factors[own.index].dropna())
         shares = np.arange(len(steps) + 1) / len(own)
@@ -143,7 +145,9 @@ def plot_convergence(
             continue
         seconds, objectives, bounds = np.array([*row.history, (row.seconds, *row.history[-1][1:])], dtype=float).T
         seconds = seconds.clip(_TICK_SECONDS)
-        axes.step(seconds, objectives, where="post", **line(index), label=plain(row.method))
+        # The marker is where the method stopped, and all that shows of one that gives a single design.
+        look = marked_line(index) | {"markevery": [-1]}
+        axes.step(seconds, objectives, where="post", **look, label=plain(row.method))
         if row.is_exact:
             axes.step(seconds, bounds, where="post", **line(index, 2.4), alpha=0.4, label=f"{plain(row.method)}, bound")
     axes.set(xlabel=against, ylabel="cost")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
+from scipy.spatial.distance import pdist
 
 from experiments.report.style import COLOURS, legend, new_axes, plain
 from mpec.problems.instance import Instance
@@ -15,6 +16,7 @@ from mpec.types import Floats
 
 # Beyond these numbers of links, labels and then arrowheads would hide the network.
 _MOST_LABELLED, _MOST_WITH_ARROWS = 50, 300
+_BACKING = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 
 
 def plot_network(instance: Instance, result: Result | None = None, axes: Axes | None = None) -> Axes:
@@ -23,8 +25,10 @@ def plot_network(instance: Instance, result: Result | None = None, axes: Axes | 
     places, count = _places(instance), len(instance.links)
     design = np.array(result.design if result and result.design else np.zeros(count), dtype=float)
     flows = np.abs(result.flows if result and result.flows else np.zeros(count))
-    is_chosen, is_small = design > 1e-9 * design.max(), count <= _MOST_LABELLED
-    widest = 3.0 if count <= _MOST_WITH_ARROWS else 1.8
+    is_chosen, is_small = design > 1e-9 * design.max(), count <= _MOST_LABELLED and _is_roomy(places)
+    # A name that does not fit in its circle stands above it.
+    is_inside = is_small and max(len(str(node)) for node in places) <= 2
+    widest = 2.4 if count <= _MOST_WITH_ARROWS else 1.8
     widths = 0.2 * widest + 0.8 * widest * flows / (flows.max() or 1)
     is_directed = getattr(instance, "directed", False)
     sharing, drawn = Counter(frozenset((link.tail, link.head)) for link in instance.links), Counter[object]()
@@ -40,29 +44,46 @@ def plot_network(instance: Instance, result: Result | None = None, axes: Axes | 
         if count > _MOST_WITH_ARROWS:
             axes.plot(*np.transpose([start, end]), color=colour, linewidth=widths[index], solid_capstyle="round")
             continue
-        gap = 6 if is_small else 1.5
+        gap = 6 if is_inside else 2
         style = "-|>" if is_directed and look["linestyle"] == "-" else "-"
-        shape: dict[str, Any] = {"arrowstyle": style, "connectionstyle": f"arc3,rad={bend}", "mutation_scale": 5}
+        shape: dict[str, Any] = {"arrowstyle": style, "connectionstyle": f"arc3,rad={bend}", "joinstyle": "miter"}
+        shape |= {"mutation_scale": 4 + widths[index] / 2, "capstyle": "butt"}
         axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), shrinkA=gap, shrinkB=gap, **shape, **look))
         middle = 0.58 * start + 0.42 * end + 0.49 * bend * np.array([end[1] - start[1], start[0] - end[0]])
         axes.update_datalim([middle])
         if is_chosen[index] and is_small:
-            box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-            axes.text(middle[0], middle[1], f"{design[index]:.3g}", ha="center", va="center", size=5.5, bbox=box)
+            axes.text(middle[0], middle[1], f"{design[index]:.3g}", ha="center", va="center", size=5.5, bbox=_BACKING)
 
     points = np.array(list(places.values()))
-    size = 11 if is_small else 2.5 if count <= _MOST_WITH_ARROWS else 0
+    size = 11 if is_inside else 2.5 if count <= _MOST_WITH_ARROWS else 0
     axes.plot(*points.T, "o", markersize=size, color="black", markerfacecolor="white", markeredgewidth=0.6)
     for node, place in places.items() if is_small else ():
-        axes.text(place[0], place[1], plain(node, 12), ha="center", va="center_baseline", size=6)
+        offset, name = (0, 0 if is_inside else 7), plain(node, 12)
+        behind = None if is_inside else _BACKING
+        axes.annotate(
+            name,
+            tuple(place),
+            offset,
+            textcoords="offset points",
+            ha="center",
+            va="center_baseline",
+            size=6,
+            bbox=behind,
+        )
     if result and result.design:
         axes.plot([], [], color=COLOURS[0], linewidth=2, label=instance.design_name)
         axes.plot([], [], color="0.68", linewidth=2, label="none; width is flow")
         legend(axes)
     axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.06)
+    axes.margins(0.08)
     axes.set_axis_off()
     return axes
+
+
+def _is_roomy(places: dict[int | str, Floats]) -> bool:
+    """Whether no two nodes are so near that their labels would collide."""
+    points = np.array(list(places.values()))
+    return bool(pdist(points).min(initial=np.inf) > 0.06 * np.ptp(points, axis=0).max())
 
 
 def _places(instance: Instance) -> dict[int | str, Floats]:

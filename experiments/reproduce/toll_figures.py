@@ -35,7 +35,7 @@ def examples() -> Parts:
     yield Picture("figure-2", "Figure 2: the untollable links of Example 4.1", draw)
 
     links = ParallelLinks(named("tolls-example-4-4"))  # type: ignore[arg-type]
-    wide, near = np.linspace(0.002, 0.5, 250), np.linspace(0.06, 0.145, 200)
+    wide, near = np.linspace(0.002, 0.5, 250), np.linspace(0.002, 0.14, 200)
     splits = [links.split(demand) for demand in wide]
     total, untolled = np.array([split.cost for split in splits]), wide * [split.latency for split in splits]
     draw = partial(_curves, _UNTOLLED, "flow", wide, {"a": [split.flows[0] for split in splits]})

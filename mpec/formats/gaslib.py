@@ -37,7 +37,10 @@ def read_gaslib(
     net = path.with_suffix(".net") if path.suffix.lower() == ".scn" else path
     root = _parse(net)
     sources, sinks = root.findall(".//{*}source"), root.findall(".//{*}sink")
-    nodes = {_name(node, "id", net): node for node in [*sources, *sinks, *root.findall(".//{*}innode")]}
+    nodes: dict[int | str, Element] = {}
+    for node in [*sources, *sinks, *root.findall(".//{*}innode")]:
+        if nodes.setdefault(_name(node, "id", net), node) is not node:
+            raise InputError(f"{_place(node, net)}: this node is given twice")
     if not sources or not root.findall(".//{*}pipe"):
         raise InputError(f"{net}: this is not a GasLib network: it has no source or no pipe")
     temperature, molar_mass = (_quantity(sources[0], name, net) for name in ("gasTemperature", "molarMass"))
@@ -54,6 +57,8 @@ def read_gaslib(
             length, diameter, roughness = (
                 _quantity(element, name, net) for name in ("length", "diameter", "roughness")
             )
+            if roughness >= diameter:
+                raise InputError(f"{_place(element, net)}: the roughness must be below the diameter")
             friction = (2 * math.log10(diameter / roughness) + 1.138) ** -2  # Nikuradse
             resistance = (4 / math.pi) ** 2 * friction * sound_speed_squared * length / diameter**5  # Weymouth
             conduits.append(Conduit(tail, head, _PASCALS_IN_A_BAR / math.sqrt(resistance), length / 1e3))
@@ -77,10 +82,12 @@ def read_gaslib(
 def _parse(path: Path) -> Element:
     try:
         return ElementTree.fromstring(read_bytes(path), forbid_dtd=True)
-    except (ParseError, LookupError) as error:
+    except (ParseError, LookupError, UnicodeError) as error:
         raise InputError(f"{path}: not valid XML: {error}") from None
     except DefusedXmlException:
         raise InputError(f"{path}: XML with a DOCTYPE or entities is not read") from None
+    except ValueError as error:  # Such as a multi-byte code page.
+        raise InputError(f"{path}: {error}; save the file as UTF-8") from None
 
 
 def _kind(element: Element) -> str:

@@ -22,8 +22,11 @@ _ISOLATED = 4
 def read_matpower(path: str | Path, *, transformers: Literal["lines", "free"] = "lines") -> Utility:
     """A branch has the conductance 1 / (x · tap). With no lengths in the file, x over the mean x stands in."""
     text = re.sub(r"%.*", "", read_text(path, prose_in_comments=True))
-    buses = {row[0]: row for _, row in _table(text, "bus", _DEMAND, path) if row[_BUS_TYPE] != _ISOLATED}
-    known = {row[0] for _, row in _table(text, "bus", _DEMAND, path)}
+    known: dict[float, list[float]] = {}
+    for line, row in _table(text, "bus", _DEMAND, path):
+        if known.setdefault(row[0], row) is not row:
+            raise InputError(f"{path}: line {line}: the bus {row[0]:g} is given twice")
+    buses = {bus: row for bus, row in known.items() if row[_BUS_TYPE] != _ISOLATED}
     branches = []
     for line, row in _table(text, "branch", _BRANCH_STATUS, path):
         for bus in row[:2]:
@@ -72,6 +75,8 @@ def _table(text: str, name: str, last_needed: int, path: str | Path) -> list[tup
         raise InputError(f"{path}: line {line_of(start)}: mpc.{name} has no closing ]; is the file cut off?")
     rows: list[tuple[int, list[float]]] = []
     for line, content in enumerate(body.split("\n"), start=line_of(start)):
+        if re.search(r"\d,\d", content) and re.search(r"\d\s+[-\d]", content):
+            raise InputError(f"{path}: line {line}: a comma here parts two values; write numbers with a decimal point")
         for entries in filter(None, (part.replace(",", " ").split() for part in content.split(";"))):
             try:
                 row = list(map(float, entries))

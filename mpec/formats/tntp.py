@@ -83,12 +83,13 @@ def read_network(net: str | Path, trips: str | Path) -> RoadNetwork:
 
 def read_coordinates(path: str | Path) -> dict[int, tuple[float, float]]:
     file = _File(path)
-    coordinates = {}
+    coordinates: dict[int, tuple[float, float]] = {}
     for line, fields in file.rows(title="node"):
         if len(fields) < 3:
             raise file.error(line, "expected a node, x and y")
         x, y = (file.parse(line, name, text, signed=True) for name, text in zip("xy", fields[1:], strict=False))
-        coordinates[file.node(line, fields[0])] = (x, y)
+        if coordinates.setdefault(file.node(line, fields[0]), (x, y)) != (x, y):
+            raise file.error(line, f"the node {fields[0]} is given twice")
     return coordinates
 
 
@@ -110,6 +111,8 @@ class _File:
             text = text.partition("~")[0].strip()
             if entry := _HEADER.match(text):
                 key = " ".join(entry[1].upper().split())
+                if not self.header and not any(text[0].isdigit() or ":" in text for _, text in self.lines):
+                    self.lines.clear()  # A title.
                 if key in self.header:
                     raise self.error(line, f"<{key}> is given twice")
                 self.header[key] = (line, entry[2].strip(" \t;"))
@@ -138,15 +141,16 @@ class _File:
 
     def node(self, line: int, text: str) -> int:
         try:
-            return int(text.removesuffix(".0"))
+            return int(text.removesuffix(".0").replace("_", "?"))
         except ValueError:
             raise self.error(line, f"a node must be a whole number, not {text.strip()[:40]!r}") from None
 
     def parse(self, line: int, name: str, text: str, *, signed: bool = False, infinite: bool = False) -> float:
         try:
-            value = float(text)
+            value = float(text.replace("_", "?"))
         except ValueError:
-            raise self.error(line, f"{name} must be a number, not {text.strip()[:40]!r}") from None
+            hint = "; write it with a decimal point" if "," in text else ""
+            raise self.error(line, f"{name} must be a number, not {text.strip()[:40]!r}{hint}") from None
         if math.isnan(value) or (math.isinf(value) and not infinite):
             raise self.error(line, f"{name} must be finite, not {text.strip()}")
         if value < 0 and not signed:
@@ -158,6 +162,8 @@ def _read_roads(file: _File) -> list[Road]:
     roads = []
     short = []
     for line, fields in file.rows(title="init"):
+        if any(";" in field for field in fields):
+            raise file.error(line, "values must have tabs or spaces between them, not semicolons")
         if len(fields) < 5 or len(fields) == 6:
             expected = "two nodes, capacity, length, free-flow time, B and power"
             raise file.error(line, f"a link needs {expected}, but this row has {len(fields)} values")
@@ -175,7 +181,9 @@ def _read_roads(file: _File) -> list[Road]:
             )
             for name, text in zip(Road._fields[2:], fields[2:], strict=False)
         ]
-        roads.append(Road._make([*(file.node(line, text) for text in fields[:2]), *numbers, *_rest(fields)]))
+        roads.append(road := Road._make([*(file.node(line, text) for text in fields[:2]), *numbers, *_rest(fields)]))
+        if road.is_passable and math.isinf(road.free_flow_time * road.b):
+            raise file.error(line, "the free-flow time times B overflows")
     if not roads:
         raise InputError(f"{file.path}: the file has no links")
     if short:

@@ -6,8 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
-from mpec.formats.instances import read
-from mpec.formats.records import read_json, validate
+from mpec.errors import InputError
+from mpec.formats.instances import read, write
+from mpec.formats.records import format_json, read_json, validate
+from mpec.formats.text import write_text
 from mpec.problems.instance import Instance
 from mpec.result import Result
 from mpec.types import Record, Version
@@ -38,6 +40,19 @@ def records() -> dict[str, Stored]:
 
 def instance(name: str) -> Instance:
     return read(FOLDER / f"{name}.json")
+
+
+def record(name: str, instance: Instance, best: Result, summary: str, obtained: str) -> None:
+    """Add an instance to the set, or improve what is known of one. An instance that is there cannot be changed."""
+    known, path = records(), FOLDER / "records.json"
+    if name in known and known[name].content != content_of(instance):
+        raise InputError(f"{name}: the set has another instance of this name")
+    tier = "open" if best.status != "optimal" else "easy" if best.seconds < 10 else "hard"
+    kept = best.model_copy(update={"flows": None, "details": {}})
+    facts = {"name": name, "tier": tier, "summary": summary, "content": content_of(instance), "obtained": obtained}
+    known[name] = validate(Stored, facts | {"best": kept}, name)
+    write(instance.model_copy(update={"name": name}), FOLDER / f"{name}.json")
+    write_text(path, format_json(Records(instances=tuple(known.values())).model_dump(mode="json", exclude_none=True)))
 
 
 def content_of(instance: Instance) -> str:

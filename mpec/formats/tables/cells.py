@@ -67,6 +67,10 @@ def read_node(cell: object) -> int | str:
     if isinstance(cell, str):
         if UNREADABLE in cell:
             raise ValueError("is not UTF-8; save the file as UTF-8, or give its code page, as in --encoding cp1252")
+        if re.search(r"[\x00-\x1f]", cell):
+            raise ValueError(f"has a line break or a control character: {cell!r:.40}")
+        if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+", cell):
+            raise ValueError(f"is {cell!r:.40}, which may have lost digits; write the number in full")
         cell = re.sub(r"^(-?[0-9]+),0{1,2}$", r"\1", unicodedata.normalize("NFC", cell))
     try:
         return one_spelling(cell)

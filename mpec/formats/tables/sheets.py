@@ -52,8 +52,10 @@ def read_sheet(path: str | Path, names: Collection[str] = (), encoding: str | No
     if file.suffix.lower() not in WORKBOOK_SUFFIXES:
         return _read_delimited(file, encoding)
     sheets = read_workbook(file)
-    if wanted is None and len(sheets) == 1:
-        return next(iter(sheets.values()))
+    # A sheet of one column holds notes, if there is another.
+    tables = [sheet for sheet in sheets.values() if any(len(set(cells) - {None}) > 1 for _, cells in sheet.rows)]
+    if wanted is None and len(tables or sheets) == 1:
+        return next(iter(tables or sheets.values()))
     if found := sheet_named(sheets, [wanted] if wanted else names):
         return found
     wish = f"there is no sheet {wanted!r}" if wanted else f"name a sheet, as in {file.name}#NAME"

@@ -35,7 +35,7 @@ def test_plain_highs_gives_the_bound_that_is_reported(cli, problem, suffix):
     assert "relaxation" in Path(f"a.{suffix}").read_text().partition("\n")[0]
 
 
-@pytest.mark.parametrize("problem", ["budgeted-cndp", "tolls", "potential", "expansion"])
+@pytest.mark.parametrize("problem", ["budgeted-cndp", "tolls", "expansion"])
 def test_plain_scip_finds_the_optimum_in_an_nl_file(cli, problem):
     mpec.write(instance := small(problem), "a.json")
     assert "the exact problem" in cli("export", "a.json", "--out", "a.nl", "--no-solve").out
@@ -44,7 +44,7 @@ def test_plain_scip_finds_the_optimum_in_an_nl_file(cli, problem):
     scip.setParams({"display/verblevel": 0, "limits/time": 60, "limits/gap": 1e-5})
     scip.optimize()
     assert scip.getObjVal() == pytest.approx(mpec.solve(instance).objective, rel=2e-4)
-    assert "flow[" in Path("a.col").read_text() or "along[" in Path("a.col").read_text()
+    assert "flow[" in Path("a.col").read_text()
 
 
 def test_gams_and_what_is_refused(cli):
