@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from experiments.data.locating import locate_tntp
 from mpec.formats.instances import from_dict
 from mpec.formats.records import read_json
-from mpec.formats.tntp import read_network
+from mpec.formats.tntp import read_coordinates, read_network
 from mpec.network.latency import Power
 from mpec.problems.instance import Instance
 
@@ -27,7 +27,8 @@ def built_in(name: str) -> Instance:
 
 def _sioux_falls() -> dict[str, Any]:
     """The design instance is the TNTP network in other units, with a few entries changed."""
-    network = read_network(*locate_tntp("SiouxFalls")[:2])
+    files = locate_tntp("SiouxFalls")
+    network = read_network(files.net, files.trips)
     changed = {(10, 16): (0.05, 5.1335), (15, 19): (0.04, 15.6508), (15, 22): (0.04, 10.315)}
     prices = {(6, 8): 0.026, (7, 8): 0.040, (9, 10): 0.025, (10, 16): 0.048, (13, 24): 0.034}
     links = []
@@ -41,7 +42,12 @@ def _sioux_falls() -> dict[str, Any]:
         {"from": source, "to": sink, "demand": 1.64 if (source, sink) == (16, 9) else round(demand * 0.0011, 8)}
         for source, sink, demand in network.trips
     ]
-    return {"price_power": 2, "links": links, "trips": trips}
+    return {
+        "price_power": 2,
+        "links": links,
+        "trips": trips,
+        "coordinates": files.nodes and read_coordinates(files.nodes),
+    }
 
 
 def _table(name: str) -> Callable[[], dict[str, Any]]:

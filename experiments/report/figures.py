@@ -146,8 +146,7 @@ def plot_convergence(
         seconds, objectives, bounds = np.array([*row.history, (row.seconds, *row.history[-1][1:])], dtype=float).T
         seconds = seconds.clip(_TICK_SECONDS)
         # The marker is where the method stopped, and all that shows of one that gives a single design.
-        look = marked_line(index) | {"markevery": [-1]}
-        axes.step(seconds, objectives, where="post", **look, label=plain(row.method))
+        axes.step(seconds, objectives, where="post", **marked_line(index), markevery=[-1], label=plain(row.method))
         if row.is_exact:
             axes.step(seconds, bounds, where="post", **line(index, 2.4), alpha=0.4, label=f"{plain(row.method)}, bound")
     axes.set(xlabel=against, ylabel="cost")

@@ -22,7 +22,9 @@ class Builder:
         spread = np.divide(
             instance.fixed_costs, instance.max_conductances, where=instance.can_open, out=np.zeros(len(instance.links))
         )
-        if relaxed := self._sizer.solve(instance.prices + spread, instance.can_open, with_bound=True):
+        # On a large mesh the last digits come slowly, and with fixed costs they prove nothing.
+        gap = 1e-4 if len(instance.links) > 300 and instance.fixed_costs.any() else 1e-10
+        if relaxed := self._sizer.solve(instance.prices + spread, instance.can_open, with_bound=True, gap=gap):
             run.offer(relaxed.design)
             run.prove(relaxed.lower_bound)
             self._rent = relaxed.rent
@@ -32,7 +34,9 @@ class Builder:
         fixed_costs = np.where(instance.can_open, instance.fixed_costs, np.inf)
         unavoidable = float(instance.graph.trip_distances(fixed_costs)[0])
         run.prove(unavoidable)
-        if not run.is_over and (priced := self._sizer.solve(instance.prices, instance.can_open, with_bound=True)):
+        if not run.is_over and (
+            priced := self._sizer.solve(instance.prices, instance.can_open, with_bound=True, gap=gap)
+        ):
             run.prove(unavoidable + priced.lower_bound)
         return True
 

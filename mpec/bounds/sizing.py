@@ -86,13 +86,13 @@ class Sizer:
         design[used] = flows[used] / utilisation
         return Routed(flows, design, float(flows[used] @ utilisation**r), costs)
 
-    def solve(self, prices: Floats, is_allowed: Mask, *, with_bound: bool = False) -> Sized | None:
+    def solve(self, prices: Floats, is_allowed: Mask, *, with_bound: bool = False, gap: float = 1e-10) -> Sized | None:
         """The cheapest design on the allowed links. None if they cannot meet the bound."""
         instance, tried = self._instance, {}
 
         def slack_at(rent: float) -> float:
             """The bound over the resistance, which falls as the rent rises."""
-            if rent not in tried and (routed := self.at_rent(rent, prices, is_allowed)):
+            if rent not in tried and (routed := self.at_rent(rent, prices, is_allowed, gap)):
                 tried[rent] = routed
             return instance.max_resistance / tried[rent].resistance if tried else 0.0
 

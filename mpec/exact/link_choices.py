@@ -63,7 +63,9 @@ class _Relaxation:
         """The potentials of the convex relaxation, which rise from source to sink."""
         instance = self._instance
         spread = instance.fixed_costs / instance.max_conductances.clip(1e-100)
-        routed = self._sizer.at_rent(1 / price, instance.prices + spread, instance.can_open, gap=1e-6)
+        routed = self._sizer.at_rent(
+            1 / price, instance.prices + spread, instance.can_open, gap=1e-6 if len(spread) <= 300 else 1e-4
+        )
         assert routed is not None, "the run has a design, so some path is allowed"
         there, back = instance.graph.distances(price * routed.costs, np.array(instance.terminals)).clip(0, _DEAREST)
         whole = there[instance.terminals[1]]

@@ -83,7 +83,19 @@ class Graph:
 
     def stranded_trips(self, is_open: Mask) -> Indices:
         """The trips that have no route over the open links."""
-        return np.flatnonzero(np.isinf(self.trip_distances(np.where(is_open, 1.0, np.inf))))
+        length, doubtful = np.where(is_open, 1.0, np.inf), np.arange(len(self.demand))
+        if len(self.origins) > 50:
+            # Most trips could go by way of one busy node, which spares a search from each origin.
+            passing = np.minimum(
+                *(np.bincount(end, is_open[self.link], self.node_count) for end in (self.tail, self.head))
+            )
+            hub = np.array([passing.argmax()])
+            to_hub, from_hub = self.distances(length, hub, backward=True)[0], self.distances(length, hub)[0]
+            doubtful = np.flatnonzero(np.isinf(to_hub[self.source] + from_hub[self.sink]))
+        starts, row_of = np.unique(self.source[doubtful], return_inverse=True)
+        return (
+            doubtful[np.isinf(self.distances(length, starts)[row_of, self.sink[doubtful]])] if len(starts) else doubtful
+        )
 
     def shortest_routes(self, length: Floats, *, backward: bool = False) -> list[list[int]]:
         """The links of a shortest route for each trip, which must have one.
