@@ -84,6 +84,7 @@ def find_worst_case(
 def certify(
     instance: Instance, method: str | Method, rival: Floats | None, time_limit: float, settings: Mapping[str, Any]
 ) -> WorstCase:
+    settings = {**settings, "time_limit": max(time_limit, 10.0)}
     results = [mpec.solve(instance, start=rival, time_limit=time_limit), mpec.solve(instance, method, **settings)]
     comparison = rank(instance.problem, results, {})
     return WorstCase(instance, comparison.methods[1].ratio_low or 1.0, results[1].guarantee, comparison)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from mpec.equilibrium.costs import LatencyTable
+from mpec.compiled import kernel
+from mpec.equilibrium.costs import CAPACITY, cost_table, measure_links
 from mpec.problems.capacity import CapacityInstance
 from mpec.types import Floats
 
@@ -16,7 +17,8 @@ class Allocator:
     def __init__(self, instance: CapacityInstance, prices: Floats, power: float, room: Floats) -> None:
         self._instance, self._prices, self._power, self._room = instance, prices, power, room
         self._links = np.flatnonzero((room > 0) & ~instance.is_constant)
-        self._table = LatencyTable([instance.latencies[link] for link in self._links])
+        self._table = cost_table([instance.latencies[link] for link in self._links])
+        self._table[:, CAPACITY] = 1.0
 
     def spent(self, added: Floats) -> float:
         return float(self._prices @ added**self._power)
@@ -24,22 +26,31 @@ class Allocator:
     def at_rent(self, flows: Floats, rent: float) -> Floats:
         """Widen each link until one more unit saves just what it costs. All links are bisected at once."""
         links = self._links
-        flow, capacity, room = flows[links], self._instance.capacities[links], self._room[links]
-        low, high = np.full(len(links), 1e-100), np.minimum(room, 1e100)
-        for _ in range(62):
-            middle = np.sqrt(low * high)
-            utilisation = flow / (capacity + middle)
-            with np.errstate(over="ignore", invalid="ignore"):
-                cost = rent * self._prices[links] * self._power * middle ** (self._power - 1)
-                pays = utilisation * self._table.at(utilisation)[1] > cost
-            low, high = np.where(pays, middle, low), np.where(pays, high, middle)
-        added = np.zeros(len(flows))
-        added[links] = np.where(low > 1e-100, high, 0.0)
+        added, rents = np.zeros(len(flows)), rent * self._prices[links]
+        capacities, room = self._instance.capacities[links], self._room[links]
+        added[links] = _worth_adding(self._table, flows[links], capacities, room, rents, float(self._power))
         return added
 
     def within_budget(self, flows: Floats, budget: float, guess: float = 1.0) -> Floats:
         cheap, dear, share = balance_rent(lambda rent: self.spent(self.at_rent(flows, rent)), budget, guess)
         return share * self.at_rent(flows, cheap) + (1 - share) * self.at_rent(flows, dear)
+
+
+@kernel
+def _worth_adding(
+    table: Floats, flows: Floats, capacities: Floats, room: Floats, rents: Floats, power: float
+) -> Floats:
+    low, high, measures = np.full(len(flows), 1e-100), np.minimum(room, 1e100), np.empty((3, len(flows)))
+    for _ in range(62):
+        middle = np.sqrt(low * high)
+        utilisations = flows / (capacities + middle)
+        measure_links(table, utilisations, measures)
+        for link in range(len(flows)):
+            if utilisations[link] * measures[1, link] > rents[link] * power * middle[link] ** (power - 1):
+                low[link] = middle[link]
+            else:
+                high[link] = middle[link]
+    return high * (low > 1e-100)
 
 
 def balance_rent(spending: Callable[[float], float], budget: float, guess: float) -> tuple[float, float, float]:
