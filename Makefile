@@ -11,7 +11,8 @@ test: $(VENV)/.installed
 	$(BIN)/pytest -n 2
 
 results: $(VENV)/.installed
-	$(BIN)/mpec demo --out results/demo
+	for name in cndp budgeted-cndp tolls potential expansion ladder; do $(BIN)/mpec reproduce $$name --out results || exit; done
+	$(BIN)/mpec search --study --out results/worst-cases
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

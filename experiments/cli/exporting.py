@@ -25,13 +25,12 @@ def export(
     """Write an instance's model as LP, MPS, NL or GAMS."""
     from experiments.instances import load
     from mpec.exact import export as writer
-    from mpec.exact.models import model_names
     from mpec.formats.records import format_json
 
     if out.suffix.lower() not in writer.FORMATS:
         raise mpec.InputError(f"{out}: the name must end in {', '.join(writer.FORMATS)}")
     instance = load(file)
-    model = model or model_names(instance)[out.suffix.lower() in (".lp", ".mps")]
+    model = model or instance.model_names[out.suffix.lower() in (".lp", ".mps")]
     formulation = mpec.formulate(instance, model, cost_limit=cost_limit)
     files = writer.export(formulation, out, overwrite=force)
     if not json:

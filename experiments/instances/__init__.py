@@ -1,5 +1,6 @@
 """Seeded families of instances, and the gadgets of the papers' hardness proofs."""
 
+import importlib.util
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -8,22 +9,21 @@ import numpy as np
 
 from experiments.data.datasets import look_up
 from experiments.data.importing import import_network, utility_file
-from experiments.instances import budgeted_cndp, cndp, expansion, frozen, potential, tolls
+from experiments.instances import frozen
 from experiments.instances.built_in import BUILT_IN, built_in
 from mpec.errors import InputError
 from mpec.formats.instances import from_dict, read
 from mpec.options import check_options
-from mpec.problems import problem_named
+from mpec.problems import PROBLEMS, problem_named
 from mpec.problems.instance import Instance
 from mpec.spelling import nearest
 
-# A family takes a random generator and its options, and returns the keys of an instance file.
+# Each problem's families are in the file of its name. One takes a random generator and its options,
+# and returns the keys of an instance file.
 FAMILIES: dict[str, dict[str, Callable[..., dict[str, Any]]]] = {
-    "cndp": cndp.FAMILIES,
-    "budgeted-cndp": budgeted_cndp.FAMILIES,
-    "tolls": tolls.FAMILIES,
-    "potential": potential.FAMILIES,
-    "expansion": expansion.FAMILIES,
+    problem: importlib.import_module(module).FAMILIES if importlib.util.find_spec(module) else {}
+    for problem in PROBLEMS
+    for module in [f"{__name__}.{problem.replace('-', '_')}"]
 }
 
 

@@ -18,7 +18,7 @@ from mpec.comparison import Comparison, rank
 from mpec.errors import InputError, NotApplicableError, RejectedDesignError
 from mpec.formats.records import validate
 from mpec.method import Method
-from mpec.problems import problem_named
+from mpec.problems import PROBLEMS, problem_named
 from mpec.problems.instance import Instance
 from mpec.settings import Settings
 from mpec.solving import INTERRUPTED
@@ -92,7 +92,7 @@ def certify(
 
 def problem_for(method: object, problem: str | None) -> str:
     """The one that is given, or else the first that has this method."""
-    known = [one.problem for one in mpec.methods() if one.name == method]
+    known = [name for name in PROBLEMS if any(one.name == method for one in mpec.methods(name))]
     problem = problem or getattr(method, "problem", None) or (*known, "cndp")[0]
     problem_named(problem)
     return problem

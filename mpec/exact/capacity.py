@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 
+from pyomo.common.collections import ComponentMap
+
 from mpec.bounds.opening import begin, search_locally
+from mpec.bounds.relaxation import relax
 from mpec.bounds.widening import Widening
 from mpec.exact import scratch, skeletons
 from mpec.exact.branching import branch_and_bound
@@ -10,6 +13,10 @@ from mpec.exact.capacity_boxes import CapacityBoxes, suits_boxes
 from mpec.exact.solvers import choose_solver
 from mpec.exact.tightening import Tightener
 from mpec.formulations.cndp.capacity import capacity_skeleton
+from mpec.formulations.cndp.convex import convex_formulation
+from mpec.formulations.formulation import Formulation
+from mpec.formulations.kkt import kkt_formulation
+from mpec.formulations.piecewise import piecewise_formulation
 from mpec.problems.capacity import CapacityInstance
 from mpec.problems.cndp import is_from_scratch
 from mpec.run import Run
@@ -48,3 +55,12 @@ def _prove(instance: CapacityInstance, run: Run, *, scratch_model: bool, finish:
         finish(Tightener(capacity_skeleton(instance, run.objective), run, Widening(instance, run).descend))
     else:
         search_locally(instance, run, patience=10)
+
+
+def _linear_model(instance: CapacityInstance, cost_limit: float) -> Formulation:
+    if is_from_scratch(instance):
+        return convex_formulation(relax(instance), cost_limit)
+    return piecewise_formulation(capacity_skeleton(instance, cost_limit), ComponentMap())
+
+
+MODELS = {"kkt": lambda *given: kkt_formulation(capacity_skeleton(*given)), "milp": _linear_model}

@@ -1,5 +1,6 @@
 """The exact methods for capacity expansion."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,3 +80,6 @@ def _begin(instance: Expansion, run: Run, *, can_prove: bool, patience: int) -> 
     leveller = Leveller(instance, run.share(0.2 if can_prove else 1))
     leveller.search(flows, patience if can_prove else 15 * len(instance.links))
     return can_prove and not run.is_over and run.objective < np.inf
+
+
+MODELS = {"minlp": nonlinear_formulation, "milp": partial(linear_formulation, utilisations={})}

@@ -1,6 +1,7 @@
 """The exact methods for potential-based design."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -117,3 +118,6 @@ def _begin(instance: Potential, run: Run, patience: int) -> bool:
         run.offer(free)
         return False
     return not run.is_over
+
+
+MODELS = {"minlp": nonconvex_formulation, "milp": partial(convex_formulation, utilisations={})}

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable
 
+from pyomo.common.collections import ComponentMap
+
 from mpec.bounds.tolling import TollSearch, begin
 from mpec.exact import skeletons
 from mpec.exact.branching import branch_and_bound
 from mpec.exact.solvers import choose_solver
 from mpec.exact.tightening import Tightener
 from mpec.exact.toll_boxes import TollBoxes
+from mpec.formulations.kkt import kkt_formulation
+from mpec.formulations.piecewise import piecewise_formulation
 from mpec.formulations.tolls.skeleton import toll_skeleton
 from mpec.problems.tolls import TIE_BREAK, Tolls
 from mpec.run import Run
@@ -61,3 +65,9 @@ def _on_skeleton(instance: Tolls, run: Run, finish: Callable[[Tightener], None])
         finish(Tightener(toll_skeleton(instance, run.objective), run, TollSearch(instance, run).polish))
         # The model's designs lie just below each tie, but some ties are better broken from above.
         run.offer(instance.within_limits(run.design * (1 + 20 * TIE_BREAK)))
+
+
+MODELS = {
+    "kkt": lambda *given: kkt_formulation(toll_skeleton(*given)),
+    "milp": lambda *given: piecewise_formulation(toll_skeleton(*given), ComponentMap()),
+}

@@ -29,6 +29,8 @@ class CapacityInstance(RoadInstance):
     """Adding y to a link costs price · y^price_power."""
 
     design_name = "capacity added"
+    exact_module = "capacity"
+    model_names = "kkt", "milp"
 
     links: tuple[CapacityLink, ...]
     price_power: Positive = 1.0

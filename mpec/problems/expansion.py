@@ -35,6 +35,8 @@ class Expansion(TripInstance):
 
     design_type: ClassVar[type] = int
     design_name = "level"
+    exact_module = "expansion"
+    model_names = "minlp", "milp"
 
     problem: Literal["expansion"] = "expansion"
     links: tuple[ExpansionLink, ...]

@@ -62,6 +62,10 @@ class Instance(Record):
 
     design_type: ClassVar[type] = float
     design_name: ClassVar[str] = "design"
+    exact_module: ClassVar[str | None] = None
+    """The file in `mpec/exact` that has the method `exact`, a method for each model, and their builders in MODELS."""
+    model_names: ClassVar[tuple[str, ...]] = ()
+    """The exact model, and then the linear one."""
 
     format: Version = 1
     problem: str

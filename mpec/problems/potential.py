@@ -26,6 +26,8 @@ class Potential(Instance):
     """Minimise Σ price · y + fixed costs of the links with y > 0. A design is the conductance y of each link."""
 
     design_name = "conductance"
+    exact_module = "potential"
+    model_names = "minlp", "milp"
 
     problem: Literal["potential"] = "potential"
     links: tuple[PotentialLink, ...]

@@ -35,6 +35,8 @@ class Tolls(RoadInstance):
     """
 
     design_name = "toll"
+    exact_module = "tolls"
+    model_names = "kkt", "milp"
 
     problem: Literal["tolls"] = "tolls"
     links: tuple[TollLink, ...]

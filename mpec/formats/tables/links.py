@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from mpec.errors import InputError
 from mpec.formats.records import validate
 from mpec.formats.tables.sheets import Sheet
 from mpec.formats.tables.table import Entry, Table
@@ -36,6 +37,8 @@ _log = logging.getLogger(__name__)
 
 def read_links(sheet: Sheet, problem: str, decimal: str | None) -> tuple[list[dict[str, Any]], list[str]]:
     """The links, and the place of each."""
+    if problem not in _COLUMNS:
+        raise InputError(f"{sheet.source}: {problem} is not read from tables")
     table = Table(sheet, ENDS | {"directed": ()} | dict(_COLUMNS[problem]), list(ENDS), decimal)
     columns, links, places = table.positions, [], []
     if "free_flow_time" in columns and not {"b", "power"} <= set(columns):
