@@ -44,7 +44,7 @@ def solve(
         raise InputError(f"only exact methods take a starting design, and {method.name} is not one")
 
     # Someone else's code gets a copy, so that no slip in it can change what the evaluator sees.
-    is_ours = getattr(function, "__module__", "").partition(".")[0] in ("mpec", "heuristics")
+    is_ours = str(getattr(function, "__module__", "")).partition(".")[0] in ("mpec", "heuristics")
     given = instance if is_ours else instance.model_copy()
     ledger = Ledger(instance, on_progress)
     arguments = (given, Run(ledger, chosen)) if method.takes_run else (given,)

@@ -1,6 +1,9 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import re
+import shlex
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -16,7 +19,6 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples_print_something(page, cli, capsys):
-    assert cli("generate", "grid", "--out", "grid.json").status == 0
     exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out
 
@@ -24,6 +26,32 @@ def test_python_examples_print_something(page, cli, capsys):
 def test_the_example_instance(tmp_path):
     (tmp_path / "a.json").write_text(blocks(ROOT / "docs" / "formats.md", "json")[0])
     assert mpec.solve(mpec.read(tmp_path / "a.json")).status == "optimal"
+
+
+def run_commands(cli, text):
+    commands = [shlex.split(line, comments=True)[1:] for line in text.splitlines() if line.startswith("mpec ")]
+    assert commands
+    for command in commands:
+        assert (finished := cli(*command)).status == 0, finished.err
+
+
+def test_the_tutorial(cli):
+    shutil.copytree(ROOT / "examples" / "tutorial", ".", dirs_exist_ok=True)
+    run_commands(cli, "".join(blocks(ROOT / "docs" / "tutorial.md", "sh")))
+    assert "mine headroom=1.5" in Path("run/report/ratios.tex").read_text("utf-8")
+
+
+def test_the_readme_commands(cli):
+    shutil.copytree(ROOT / "examples", "examples")
+    run_commands(cli, blocks(ROOT / "README.md", "sh")[2])
+
+
+def test_the_example_suite(cli):
+    Path("mine").mkdir()
+    Path("mine.py").write_text("def solve(instance, *, rounds): pass")
+    Path("suite.toml").write_text(blocks(ROOT / "docs" / "suites.md", "toml")[0])
+    assert cli("generate", "grid", "--out", "mine/a.json").status == 0
+    assert len(cli("run", "suite.toml", "--dry-run").out.splitlines()) == 41 * 5
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
