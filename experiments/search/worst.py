@@ -123,6 +123,8 @@ class _Search:
         while True:
             if not elite or random.random() < 0.5:
                 start, step = self._fresh(most_links, random), 0.7
+            elif random.random() < 0.3:
+                start, step = max(elite.values(), key=_ratio).candidate, 0.1
             else:
                 ranked = sorted(elite.values(), key=_ratio, reverse=True)
                 parent = ranked[min(random.geometric(0.5), len(ranked)) - 1].candidate

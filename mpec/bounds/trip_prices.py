@@ -68,6 +68,7 @@ def price_levels(market: Market, is_allowed: Mask, potentials: Floats, net_costs
     first, tail, head, source, sink, demand, capacities, costs, least, most, floor = market
     trips, one = np.uint64(len(demand)), np.uint64(1)
     offers, entries = np.empty(2 * len(demand) + 1), np.empty(2 * len(demand) + 1, np.uint64)
+    bits = offers.view(np.int64)
     imbalance.fill(0.0)
     bound = 0.0
     for trip in range(trips):
@@ -92,11 +93,12 @@ def price_levels(market: Market, is_allowed: Mask, potentials: Floats, net_costs
             capacity, flow, income = capacities[link, level], 0.0, 0.0
             for rank in range(count):
                 if rank == ranked:
-                    best, offer = rank, offers[rank]
+                    # Positive numbers sort as their bits do, and whole numbers compare much faster.
+                    best, highest = rank, bits[rank]
                     for other in range(rank + one, count):
-                        best = other if offers[other] > offer else best
-                        offer = max(offer, offers[other])
-                    offers[best], offers[rank] = offers[rank], offer
+                        best = other if bits[other] > highest else best
+                        highest = max(highest, bits[other])
+                    offers[best], offers[rank] = offers[rank], offers[best]
                     entries[best], entries[rank], ranked = entries[rank], entries[best], ranked + one
                 room = max(_wanted(capacity, least[link, level], most[link, level], offers[rank]) - flow, 0.0)
                 amount = min(room, demand[entries[rank] & _TRIP])

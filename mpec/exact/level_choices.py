@@ -12,7 +12,7 @@ from mpec.types import Indices
 
 # With more trips × arcs, an ascent would overrun the time limit.
 _LARGEST = 1_000_000
-_STEPS = 140
+_STEPS = 100
 
 
 def suits_trip_prices(instance: Expansion) -> bool:
@@ -36,9 +36,12 @@ class _Relaxation:
 
     def bound(self, box: Choices) -> float:
         potentials, box.shares, bound = box.duals.astype(float), box.shares.copy(), box.bound
-        for steps in [_STEPS] if box.move else [2 * _STEPS] * 3:
-            if self._run.remaining:
-                bound = ascend(self._market, box.is_allowed, potentials, box.shares, self._run.cutoff, steps)
+        run, steps = self._run, _STEPS if box.move else 3 * _STEPS
+        for _ in range(3):
+            before, bound = bound, ascend(self._market, box.is_allowed, potentials, box.shares, run.cutoff, steps)
+            # A second ascent is cheaper than a split, if it is likely to close the box.
+            if not run.remaining or bound >= run.cutoff or (box.move and bound - before < run.cutoff - bound):
+                break
         box.duals = potentials.astype(np.float32)
         return bound
 
