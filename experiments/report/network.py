@@ -24,9 +24,10 @@ def plot_network(instance: Instance, result: Result | None = None, axes: Axes | 
     axes = axes or new_axes(3.4)
     places, count = _places(instance), len(instance.links)
     design = np.array(result.design if result and result.design else np.zeros(count), dtype=float)
-    flows = np.abs(result.flows if result and result.flows else np.zeros(count))
+    signed = np.array(result.flows if result and result.flows else np.zeros(count))
+    flows = np.abs(signed)
     is_chosen, is_small = design > 1e-9 * design.max(), count <= _MOST_LABELLED and _is_roomy(places)
-    # A name that does not fit in its circle stands above it.
+    # A name that does not fit in its circle stands beside it, away from the middle.
     is_inside = is_small and max(len(str(node)) for node in places) <= 2
     widest = 2.4 if count <= _MOST_WITH_ARROWS else 1.8
     widths = 0.2 * widest + 0.8 * widest * flows / (flows.max() or 1)
@@ -34,7 +35,7 @@ def plot_network(instance: Instance, result: Result | None = None, axes: Axes | 
     sharing, drawn = Counter(frozenset((link.tail, link.head)) for link in instance.links), Counter[object]()
     for index in np.argsort(is_chosen, kind="stable"):
         link = instance.links[index]
-        start, end = places[link.tail], places[link.head]
+        start, end = [places[link.tail], places[link.head]][:: -1 if signed[index] < 0 else 1]
         # Links between the same two nodes bend apart.
         drawn[link.tail, link.head] += 1
         bend = 0.13 * drawn[link.tail, link.head] * (sharing[frozenset((link.tail, link.head))] > 1)
@@ -58,7 +59,7 @@ def plot_network(instance: Instance, result: Result | None = None, axes: Axes | 
     size = 11 if is_inside else 2.5 if count <= _MOST_WITH_ARROWS else 0
     axes.plot(*points.T, "o", markersize=size, color="black", markerfacecolor="white", markeredgewidth=0.6)
     for node, place in places.items() if is_small else ():
-        offset, name = (0, 0 if is_inside else 7), plain(node, 12)
+        offset, name = (0, 0 if is_inside else 8 * np.sign(place[1] - points[:, 1].mean() or 1)), plain(node, 12)
         behind = None if is_inside else _BACKING
         axes.annotate(
             name,

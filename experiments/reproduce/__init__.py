@@ -27,7 +27,7 @@ REPRODUCTIONS: dict[str, Reproduction] = {
     "ladder": ladder.REPRODUCTION,
 }
 
-_INDEX_TOP = "# Results\n\n`mpec reproduce` writes these folders and this index. Do not edit them by hand.\n\n"
+_INDEX_TOP = "# Results\n\n`make results` writes these folders and this index. Do not edit them by hand.\n\n"
 
 
 def look_up(name: str, quick: bool) -> Reproduction:

@@ -97,7 +97,7 @@ def _parts(results: pd.DataFrame, _: RunFolder) -> Parts:
 REPRODUCTION = Reproduction(
     "Budgeted network design (Bhaskar, Ligett and Schulman)",
     "The non-convex example, the dipole curve, and ratios against 4/3 and 1 + ε",
-    (3, 0.3),
+    (1.5, 0.3),
     _suite,
     _parts,
 )

@@ -88,7 +88,7 @@ def _parts(results: pd.DataFrame, _: RunFolder) -> Parts:
 REPRODUCTION = Reproduction(
     "Continuous network design (Gairing, Harks and Klimm)",
     "Table 1, with measured ratios for each class of latencies",
-    (3, 0.3),
+    (1.5, 0.3),
     _suite,
     _parts,
 )

@@ -107,7 +107,7 @@ def _parts(results: pd.DataFrame, _: RunFolder) -> Parts:
 REPRODUCTION = Reproduction(
     "Capacity expansion (Mahey, Phong and Luna)",
     "Figure 1, and Tables 1 and 2 by their protocol, with the true optimum",
-    (2, 0.5),
+    (0.5, 0.3),
     _suite,
     _parts,
 )

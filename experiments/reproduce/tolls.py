@@ -184,7 +184,7 @@ def _parts(results: pd.DataFrame, folder: RunFolder) -> Parts:
 REPRODUCTION = Reproduction(
     "Tolls with support constraints (Harks, Kleinert, Klimm and Möhring)",
     "Tables 1 to 3 and Figures 2 to 6, with descent and our bounds. Needs six public networks",
-    (30, 0.5),
+    (25, 0.5),
     _suite,
     _parts,
     _networks,

@@ -60,6 +60,7 @@ def study(folder: Path, time_limit: float, seed: int, links: int, show: Callable
     notes = [
         "Found is the method's objective over that of a feasible design, on the instance METHOD-CLASS.json. "
         "So the worst case lies between found and proven. `mpec compare` on the file shows the ratio again.",
+        "A search keeps the folder's earlier instances unless it finds worse, so some come from other seeds.",
         "Numbers range from 1/1000 to 1000. Where no ratio is proven, that range may be all that limits the one found.",
     ]
     cells = pd.DataFrame(lines, columns=["method", "class", "found", "proven", "links", "exact"])

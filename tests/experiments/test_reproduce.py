@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +7,8 @@ import pytest
 
 from experiments.reproduce import REPRODUCTIONS
 from experiments.reproduce.budgeted_cndp import dipole_delays, nonconvex_delays
-from tests.support import SHARED, needs_shared
+from experiments.search import study
+from tests.support import ROOT, SHARED, needs_shared
 
 
 def reproduced(cli, name, table):
@@ -59,3 +61,17 @@ def test_tolls(cli, monkeypatch):
     table = reproduced(cli, "tolls", "table-2")
     assert list(table["EMCD"]) == pytest.approx(list(table["EMCD (paper)"]), abs=0.5)
     assert len(list(Path("out/tolls").glob("figure-*.png"))) == 9
+
+
+def test_the_ladder(cli):
+    totals = reproduced(cli, "ladder", "totals")
+    assert (list(totals["method"]), list(totals["instances"])) == (["exact", "kkt or minlp", "milp"], [5] * 3)
+    assert Path("out/ladder/profile.pdf").is_file()
+
+
+def test_the_study_of_worst_cases_keeps_what_it_had(cli, monkeypatch):
+    monkeypatch.setattr(study, "_CASES", {("best-of-two", "affine"): 1.0})
+    assert cli("search", "--study", "--time-limit", 0.5, "--out", "out/worst").status == 0
+    shutil.copy(ROOT / "results" / "worst-cases" / "best-of-two-affine.json", "out/worst")
+    assert cli("search", "--study", "--time-limit", 0.5, "--out", "out/worst").status == 0
+    assert 1.16 < pd.read_csv("out/worst/ratios.csv")["found"].item() < 49 / 41

@@ -62,7 +62,7 @@ def test_demand_that_cannot_fit_the_top_levels_is_infeasible(method, options):
 
 
 @needs_shared
-@pytest.mark.parametrize(("number", "method"), [(1, "milp"), (1, "minlp"), (2, "exact"), (3, "exact")])
+@pytest.mark.parametrize(("number", "method"), [(1, "milp"), (1, "minlp"), (2, "exact"), (3, "exact"), (4, "exact")])
 def test_the_ladder(number, method):
     instance, lower, upper = ladder(f"expansion-{number}")
     assert_proves(mpec.solve(instance, method, time_limit=200), lower, upper)

@@ -69,7 +69,7 @@ def test_the_partition_gadget(items, can_be_halved, exponent):
 
 
 @needs_shared
-@pytest.mark.parametrize(("number", "method"), [(1, "milp"), (2, "exact"), (3, "exact")])
+@pytest.mark.parametrize(("number", "method"), [(1, "milp"), (2, "exact"), (3, "exact"), (5, "exact")])
 def test_the_ladder(number, method):
     instance, lower, upper = ladder(f"potential-{number}")
     assert_proves(mpec.solve(instance, method, time_limit=200), lower, upper)
