@@ -4,7 +4,7 @@ import numpy as np
 
 from mpec.bounds.relaxation import relax
 from mpec.bounds.repairs import scaled_uniformly, shrunk_to_equilibrium
-from mpec.bounds.retiming import retime
+from mpec.bounds.rerouting import reroute
 from mpec.bounds.system_design import design_for_system
 from mpec.bounds.widening import Widening
 from mpec.problems.capacity import CapacityInstance
@@ -44,7 +44,7 @@ def search_locally(instance: CapacityInstance, run: Run, patience: int) -> None:
         return
     if is_from_scratch(instance):
         relaxed = relax(instance)
-        retime(relaxed, relaxed.routes, run)
+        reroute(relaxed, relaxed.routes, run.share(0.5), patience * len(relaxed.routes) // 3)
     widening = Widening(instance, run)
     if run.objective < np.inf:
         widening.descend(run.design)

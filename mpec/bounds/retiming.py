@@ -14,8 +14,8 @@ from mpec.types import Floats
 _MOST_ENTRIES = 60_000
 
 
-def retime(relaxed: Relaxation, routes: Sequence[Sequence[int]], run: Run) -> Floats:
-    """Offer the design under which these routes are shortest at least cost, and return its latencies.
+def retime(relaxed: Relaxation, routes: Sequence[Sequence[int]], run: Run) -> tuple[Floats, float]:
+    """Offer the design under which these routes are shortest at least cost. Returns its latencies and its cost.
 
     Each route that is undercut adds a constraint: no longer than its rival. If no latencies make all routes
     shortest, the design is merely a poor one.
@@ -42,8 +42,7 @@ def retime(relaxed: Relaxation, routes: Sequence[Sequence[int]], run: Run) -> Fl
         times, is_solved = _cheapest_times(relaxed, flows, matrix, run)
         if not is_solved:
             break
-    run.offer(relaxed.capacity_for(flows, times))
-    return times
+    return times, run.offer(relaxed.capacity_for(flows, times))
 
 
 def _cheapest_times(relaxed: Relaxation, flows: Floats, matrix: Floats, run: Run) -> tuple[Floats, bool]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mpec.exact.choices import Choices, ChoiceSearch
 from mpec.problems.instance import TOLERANCE
 from mpec.problems.potential import Potential
 from mpec.run import Run
-from mpec.types import Floats, Indices
+from mpec.types import Floats, Indices, Mask
 
 _GRIDS = 16, 24, 32, 48, 64, 96
 # The shares of the best design's cost that a grid should lose, and may lose.
@@ -59,21 +60,23 @@ class _Relaxation:
         # Sweeps are slow to find out that all potentials rise with the price.
         self._drift = (self._first_shifts(1.2 * price) - self._first_shifts(price / 1.2)) / (1.2 * price - price / 1.2)
 
-    def _heights(self, price: float) -> Floats:
-        """The potentials of the convex relaxation, which rise from source to sink."""
+    def _heights(self, price: float, is_allowed: Mask | None = None) -> Floats:
+        """The potentials of a box's convex relaxation, which rise from source to sink."""
         instance = self._instance
-        spread = instance.fixed_costs / instance.max_conductances.clip(1e-100)
+        may_close, may_build = (True, instance.can_open) if is_allowed is None else is_allowed.T
+        spread = may_close * instance.fixed_costs / instance.max_conductances.clip(1e-100)
         routed = self._sizer.at_rent(
-            1 / price, instance.prices + spread, instance.can_open, gap=1e-6 if len(spread) <= 300 else 1e-4
+            1 / price, instance.prices + spread, may_build, gap=1e-6 if len(spread) <= 300 else 1e-4
         )
-        assert routed is not None, "the run has a design, so some path is allowed"
+        assert routed is not None, "the box has a design, so some path is allowed"
         there, back = instance.graph.distances(price * routed.costs, np.array(instance.terminals)).clip(0, _DEAREST)
         whole = there[instance.terminals[1]]
         return (np.minimum(there, whole) - np.minimum(back, whole)) / 2
 
-    def _first_shifts(self, price: float) -> Floats:
+    def _first_shifts(self, price: float, is_allowed: Mask | None = None) -> Floats:
         """The sharing that gives the convex relaxation's bound."""
-        return np.outer(self._heights(price)[self._instance.ends].mean(axis=1), np.linspace(1, -1, 2 * self._steps + 1))
+        heights = self._heights(price, is_allowed)
+        return np.outer(heights[self._instance.ends].mean(axis=1), np.linspace(1, -1, 2 * self._steps + 1))
 
     def root(self, price: float) -> Choices:
         """All designs, at the price whose first sweeps give the best bound."""
@@ -95,7 +98,22 @@ class _Relaxation:
         return best
 
     def bound(self, box: Choices) -> float:
-        return self._improve(box, rounds=4, pace=0.25) if box.move else self._improve(box, rounds=20, pace=0.0)
+        if not box.move:
+            return self._improve(box, rounds=20, pace=0.0)
+        value = self._improve(box, rounds=4, pace=0.25)
+        if value > box.bound - 0.2 * (self._run.cutoff - box.bound) or not self._run.remaining:
+            return value
+        # Sweeps cannot shift potentials far, so a box that has fallen behind its parent starts afresh.
+        if not self._can_meet_bound(box.is_allowed[:, 1]):
+            return math.inf
+        fresh = replace(box, duals=self._first_shifts(box.price, box.is_allowed))
+        if (renewed := self._improve(fresh, rounds=8, pace=0.25)) > value:
+            box.duals, box.shares, box.price = fresh.duals, fresh.shares, fresh.price
+        return max(value, renewed)
+
+    def _can_meet_bound(self, is_built: Mask) -> bool:
+        instance = self._instance
+        return instance.flow(instance.fully_built * is_built).resistance <= instance.max_resistance * (1 + TOLERANCE)
 
     def _improve(self, box: Choices, rounds: int, pace: float) -> float:
         """Sweep there and back, and move the price of resistance towards where the bound on it is just met."""
@@ -120,7 +138,7 @@ class _Relaxation:
 
     def settle(self, options: Indices) -> float:
         instance, is_built = self._instance, options > 0
-        if not instance.flow(instance.fully_built * is_built).resistance <= instance.max_resistance * (1 + TOLERANCE):
+        if not self._can_meet_bound(is_built):
             return math.inf
         self._builder.build(is_built)
         sized = self._sizer.solve(instance.prices, is_built, with_bound=True)

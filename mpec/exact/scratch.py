@@ -1,5 +1,6 @@
 """Prove CNDP from scratch with the convex model, refined until the gap closes."""
 
+import math
 from collections import defaultdict
 from functools import partial
 
@@ -7,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mpec.bounds.relaxation import Relaxation, relax
+from mpec.bounds.rerouting import reroute
 from mpec.bounds.retiming import retime
 from mpec.exact import direct
 from mpec.exact.solvers import PROOF_ONLY, choose_solver, minimise
@@ -16,6 +18,9 @@ from mpec.formulations.formulation import Formulation
 from mpec.problems.cndp import Cndp
 from mpec.run import Run
 from mpec.types import Floats
+
+# With this many arcs to choose from, a better design saves more time than it takes to look for.
+_MANY_CHOICES = 150
 
 
 def refine(instance: Cndp, run: Run) -> None:
@@ -27,10 +32,15 @@ def refine(instance: Cndp, run: Run) -> None:
     lessons = _Lessons(relaxed, run)
     lessons.study(relaxed.routes)
     slack, tolerance = (run.cutoff - relaxed.cost) / 9, run.settings.tolerance
+    searched = None
     while not run.is_over:
         limit = min(run.cutoff, relaxed.cost + slack)
         if not direct.can_build(corridor_size(relaxed, limit), run):
             return
+        if corridor_size(relaxed, limit) > _MANY_CHOICES and lessons.best != searched:
+            lessons.study(reroute(relaxed, lessons.best[1], run.share(0.15), 2 * len(relaxed.routes)))
+            searched = lessons.best
+            continue
         formulation = convex_formulation(relaxed, limit, tangent_delays=lessons.delays, labelled_trips=lessons.trips)
         known = lessons.count
         outcome = minimise(
@@ -44,7 +54,7 @@ def refine(instance: Cndp, run: Run) -> None:
             options=PROOF_ONLY,
         )
         run.prove(outcome.bound)
-        if lessons.count == known:
+        if lessons.count == known or outcome.bound >= limit:
             if limit >= run.cutoff:
                 return
             slack *= 3
@@ -56,6 +66,7 @@ class _Lessons:
     def __init__(self, relaxed: Relaxation, run: Run) -> None:
         self.trips: set[int] = set()
         self.delays: dict[int, list[float]] = defaultdict(list)
+        self.best = (math.inf, relaxed.routes)
         self._relaxed, self._run = relaxed, run
         self._studied: set[tuple[tuple[int, ...], ...]] = set()
 
@@ -79,7 +90,9 @@ class _Lessons:
         """Find the best latencies for these routes, and make the model exact there."""
         if (key := tuple(map(tuple, routes))) not in self._studied:
             self._studied.add(key)
-            self._add_tangents(routes, retime(self._relaxed, routes, self._run))
+            times, cost = retime(self._relaxed, routes, self._run)
+            self.best = min(self.best, (cost, routes))
+            self._add_tangents(routes, times)
             self._label_undercut_trips(routes, self._relaxed.times)
 
     def _label_undercut_trips(self, routes: list[list[int]], times: Floats) -> None:
