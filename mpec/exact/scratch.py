@@ -21,6 +21,10 @@ from mpec.types import Floats
 
 # With this many arcs to choose from, a better design saves more time than it takes to look for.
 _MANY_CHOICES = 150
+# These trees are deep and their cuts weak, so HiGHS should get on with branching.
+_OPTIONS = {
+    "highs": PROOF_ONLY["highs"] | {"mip_pscost_minreliable": 2, "mip_pool_soft_limit": 1, "mip_lp_age_limit": 3}
+}
 
 
 def refine(instance: Cndp, run: Run) -> None:
@@ -51,7 +55,7 @@ def refine(instance: Cndp, run: Run) -> None:
             on_bound=run.prove,
             cutoff=limit,
             gap=tolerance / 2,
-            options=PROOF_ONLY,
+            options=_OPTIONS,
         )
         run.prove(outcome.bound)
         if lessons.count == known or outcome.bound >= limit:
