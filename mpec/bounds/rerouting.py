@@ -9,12 +9,15 @@ from mpec.types import Floats
 
 Routes = list[list[int]]
 
+# Among more trips, moving a few gains too little for what it costs.
+_MOST_TRIPS = 2000
+
 
 def reroute(relaxed: Relaxation, routes: Routes, run: Run, patience: int) -> Routes:
     """Move trips off the links that had to be retimed, until `patience` moves in a row have failed."""
     graph, seen, failures = relaxed.instance.graph, set(), 0
     times, cost = retime(relaxed, routes, run)
-    while failures < patience and not run.is_over:
+    while failures < patience and len(routes) <= _MOST_TRIPS and not run.is_over:
         trial = _moved(relaxed, routes, times, run.random)
         key, failures = hash(tuple(map(tuple, trial))), failures + 1
         # No latencies make routes cheaper than they are in the relaxation.

@@ -19,14 +19,15 @@ from mpec.equilibrium.costs import LatencyTable
 from mpec.equilibrium.elastic import ElasticTraffic
 from mpec.errors import UnroutableError
 from mpec.exact.boxes import next_weight, search_boxes
+from mpec.exact.skeletons import LARGEST_FOR_EXACT
 from mpec.problems.capacity import CapacityInstance
 from mpec.run import Run
 from mpec.types import Floats
 
 # Up to this many origins × arcs, linear programs beat traffic assignments.
 _SMALL = 1200
-# With more links to widen, no box is ever narrow enough to gain on the relaxation.
-_MOST_LINKS = 40
+# With more links to widen, no box is ever narrow enough to gain on the skeleton, or even on the relaxation.
+_FEW_LINKS, _MOST_LINKS = 15, 40
 
 
 @dataclass
@@ -71,7 +72,8 @@ def suits_boxes(instance: CapacityInstance, run: Run) -> bool:
         instance.most_added(run.objective)[~instance.is_constant],
         len(instance.graph.origins) * len(instance.graph.link),
     )
-    return bool(size > _SMALL and 0 < np.count_nonzero(room) <= _MOST_LINKS and np.isfinite(room).all())
+    most = _FEW_LINKS if size <= LARGEST_FOR_EXACT else _MOST_LINKS
+    return bool(size > _SMALL and 0 < np.count_nonzero(room) <= most and np.isfinite(room).all())
 
 
 class CapacityBoxes:

@@ -8,7 +8,7 @@ from mpec.problems.roads import RoadInstance
 from mpec.run import Run
 
 # Beyond this many origins × arcs, tightening is too slow to gain anything.
-_LARGEST_FOR_EXACT = 8_000
+LARGEST_FOR_EXACT = 8_000
 
 
 def is_within_reach(instance: RoadInstance, run: Run, *, is_asked_for: bool) -> bool:
@@ -16,7 +16,7 @@ def is_within_reach(instance: RoadInstance, run: Run, *, is_asked_for: bool) -> 
     size = len(instance.graph.origins) * len(instance.graph.link)
     if run.is_over or run.objective == float("inf"):
         return False
-    return (is_asked_for or size <= _LARGEST_FOR_EXACT) and direct.can_build(size, run)
+    return (is_asked_for or size <= LARGEST_FOR_EXACT) and direct.can_build(size, run)
 
 
 def by_kkt(tightener: Tightener) -> None:
