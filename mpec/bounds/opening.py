@@ -45,6 +45,8 @@ def search_locally(instance: CapacityInstance, run: Run, patience: int) -> None:
     if is_from_scratch(instance):
         relaxed = relax(instance)
         reroute(relaxed, relaxed.routes, run.share(0.5), patience * len(relaxed.routes) // 3)
+    if run.is_over:
+        return
     widening = Widening(instance, run)
     if run.objective < np.inf:
         widening.descend(run.design)

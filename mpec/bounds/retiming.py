@@ -21,6 +21,8 @@ def retime(relaxed: Relaxation, routes: Sequence[Sequence[int]], run: Run) -> tu
     shortest, the design is merely a poor one.
     """
     instance, graph = relaxed.instance, relaxed.instance.graph
+    if not run.remaining:
+        return relaxed.times, np.inf
     flows, times = graph.load(routes), relaxed.times
     is_open = (flows > 0) | instance.always_open
     rows: dict[frozenset[tuple[int, int]], None] = {}
@@ -42,7 +44,7 @@ def retime(relaxed: Relaxation, routes: Sequence[Sequence[int]], run: Run) -> tu
         times, is_solved = _cheapest_times(relaxed, flows, matrix, run)
         if not is_solved:
             break
-    return times, run.offer(relaxed.capacity_for(flows, times))
+    return times, run.offer(relaxed.capacity_for(flows, times)) if run.remaining else np.inf
 
 
 def _cheapest_times(relaxed: Relaxation, flows: Floats, matrix: Floats, run: Run) -> tuple[Floats, bool]:

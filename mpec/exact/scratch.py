@@ -95,6 +95,8 @@ class _Lessons:
         if (key := tuple(map(tuple, routes))) not in self._studied:
             self._studied.add(key)
             times, cost = retime(self._relaxed, routes, self._run)
+            if not self._run.remaining:
+                return
             self.best = min(self.best, (cost, routes))
             self._add_tangents(routes, times)
             self._label_undercut_trips(routes, self._relaxed.times)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -117,10 +118,8 @@ class Graph:
 
     def load(self, routes: Sequence[Sequence[int]]) -> Floats:
         """The link flows when each trip takes its one route."""
-        flow = np.zeros(self.link_count)
-        for route, demand in zip(routes, self.demand, strict=True):
-            flow[list(route)] += demand
-        return flow
+        links = np.fromiter(chain.from_iterable(routes), np.int64)
+        return np.bincount(links, np.repeat(self.demand, list(map(len, routes))), self.link_count).astype(float)
 
     def describe_trip(self, trip: int) -> str:
         return f"from {self.labels[self.source[trip]]!r} to {self.labels[self.sink[trip]]!r}"
