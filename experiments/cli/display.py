@@ -72,9 +72,10 @@ def task_bar() -> Iterator[Callable[[int, int], None]]:
 
         def advance(done: int, total: int) -> None:
             nonlocal started
-            started = started if done else time.monotonic()
-            left = timedelta(seconds=round((time.monotonic() - started) * (total - done) / max(done, 1)))
-            text = f"{done} of {total} tasks" + f", about {left} left" * bool(done)
+            # The first task waits for its worker to start, so it says little about the others.
+            started = started if done > 1 else time.monotonic()
+            left = timedelta(seconds=round((time.monotonic() - started) * (total - done) / max(done - 1, 1)))
+            text = f"{done} of {total} tasks" + f", about {left} left" * (done > 1)
             bar.update(task, description=text, completed=done, total=total)
             if log:
                 log(text)

@@ -69,7 +69,7 @@ def study(folder: Path, time_limit: float, seed: int, links: int, show: Callable
     document = Document("Worst cases", hardware, [Table("ratios", "Found against proven", cells, notes)], alarms)
     about = {
         "summary": "Small instances with the largest ratios that the search has found",
-        "command": f"mpec search --study --time-limit {time_limit:g} --seed {seed}",
+        "command": f"mpec search --study --time-limit {time_limit:g} --links {links} --seed {seed}",
         "seconds": round(clock.now() - started),
         "machines": hardware,
     }
