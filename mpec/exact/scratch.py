@@ -39,9 +39,10 @@ def refine(instance: Cndp, run: Run) -> None:
     searched = None
     while not run.is_over:
         limit = min(run.cutoff, relaxed.cost + slack)
-        if not direct.can_build(corridor_size(relaxed, limit), run):
+        size = corridor_size(relaxed, limit)
+        if not direct.can_build(size, run):
             return
-        if corridor_size(relaxed, limit) > _MANY_CHOICES and lessons.best != searched:
+        if size > _MANY_CHOICES and lessons.best != searched:
             lessons.study(reroute(relaxed, lessons.best[1], run.share(0.15), 2 * len(relaxed.routes)))
             searched = lessons.best
             continue

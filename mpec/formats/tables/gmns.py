@@ -9,13 +9,12 @@ from typing import Any
 
 from mpec.errors import InputError
 from mpec.formats.roads import pose_on_roads
-from mpec.formats.tables.instances import Reading, file_named, reading
+from mpec.formats.tables.instances import Reading, file_named, node_rows, split_reading
 from mpec.formats.tables.links import BPR_B, BPR_POWER
 from mpec.formats.tables.sheets import read_sheet
 from mpec.formats.tables.table import Columns, Entry, Table, plain_name
 from mpec.formats.tables.trips import read_trips
 from mpec.network.latency import Power
-from mpec.options import check_options, split_options
 from mpec.problems.instance import Instance
 
 # The columns that start with vdf are those that assignment programs add to the specification.
@@ -46,8 +45,7 @@ def is_gmns(folder: Path) -> bool:
 def import_gmns(
     folder: Path, demand: str | None, problem: str, through_zones: bool, options: Mapping[str, Any]
 ) -> Instance:
-    own, options = split_options(reading, options)
-    how = reading(**check_options(reading, "importing", own))
+    how, options = split_reading(options)
     table = _table(folder, "link", _LINK_COLUMNS, ["from", "to"], how)
     minutes = 0.0 if "vdf_fftt" in table.positions and not file_named(folder, ["config"]) else _minutes(folder, how)
     links, link_places = [], []
@@ -121,13 +119,8 @@ def _link(entry: Entry, minutes: float) -> dict[str, Any]:
 
 def _nodes(table: Table, touched: set[Any]) -> tuple[dict[Any, list[Any]], dict[Any, list[float]], dict[Any, None]]:
     """The nodes of each zone, the coordinates, and the centroids. Where no node has a zone, each is its own."""
-    members, coordinates, centroids, seen = defaultdict(list), {}, [], set()
-    for entry in table:
-        if (node := entry.node("node")) in seen:
-            raise entry.error(f"the node {node!r} is given twice")
-        seen.add(node)
-        if node not in touched:
-            continue
+    members, coordinates, centroids = defaultdict(list), {}, []
+    for node, entry in node_rows(table, touched):
         if entry.cells.get("zone") not in (None, "NaN"):
             members[entry.node("zone")].append(node)
         if entry.number("x_coord", signed=True) is not None:

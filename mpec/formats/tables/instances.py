@@ -1,6 +1,6 @@
 """An instance from a table of links, one of trips, and perhaps one of nodes."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -18,7 +18,7 @@ from mpec.formats.tables.sheets import (
     sheet_named,
     split_sheet,
 )
-from mpec.formats.tables.table import Table
+from mpec.formats.tables.table import Entry, Table
 from mpec.formats.tables.trips import read_trips
 from mpec.options import check_options, split_options
 from mpec.problems import problem_named
@@ -35,16 +35,21 @@ class Reading(NamedTuple):
     decimal: str | None
 
 
-def reading(*, encoding: str | None = None, decimal: Literal[".", ","] | None = None) -> Reading:
+def _reading(*, encoding: str | None = None, decimal: Literal[".", ","] | None = None) -> Reading:
     return Reading(encoding, decimal)
+
+
+def split_reading(options: Mapping[str, Any]) -> tuple[Reading, dict[str, Any]]:
+    """How the files are to be read, and the other options."""
+    own, others = split_options(_reading, options)
+    return _reading(**check_options(_reading, "importing", own)), others
 
 
 def import_tables(
     first: str, second: str | None, problem: str, through_zones: bool, options: Mapping[str, Any]
 ) -> Instance:
     """`first` is the links' file, a workbook, or a folder. `second` is the trips' file."""
-    own, options = split_options(reading, options)
-    encoding, decimal = reading(**check_options(reading, "importing", own))
+    (encoding, decimal), options = split_reading(options)
     path, chosen = split_sheet(first)
     sheets: dict[str, Sheet | None] = dict.fromkeys(_NAMES)
     if path.is_dir():
@@ -110,14 +115,22 @@ def _pipes(*, source: Node, sink: Node, exponent: float, max_resistance: float) 
     return {"source": source, "sink": sink, "exponent": exponent, "max_resistance": max_resistance}
 
 
-def _node_keys(sheet: Sheet, touched: Collection[int | str], decimal: str | None) -> dict[str, Any]:
-    coordinates, zones, seen = {}, [], set()
-    for entry in Table(sheet, _NODE_COLUMNS, ["node"], decimal):
+def node_rows(table: Table, touched: Collection[int | str]) -> Iterator[tuple[int | str, Entry]]:
+    """The rows of the nodes that some link touches. No node may be given twice."""
+    seen = set()
+    for entry in table:
         if (node := entry.node("node")) in seen:
             raise entry.error(f"the node {node!r} is given twice")
         seen.add(node)
-        if node in touched and entry.number("x", signed=True) is not None:
+        if node in touched:
+            yield node, entry
+
+
+def _node_keys(sheet: Sheet, touched: Collection[int | str], decimal: str | None) -> dict[str, Any]:
+    coordinates, zones = {}, []
+    for node, entry in node_rows(Table(sheet, _NODE_COLUMNS, ["node"], decimal), touched):
+        if entry.number("x", signed=True) is not None:
             coordinates[node] = [entry.required(axis, signed=True) for axis in "xy"]
-        if node in touched and entry.truth("no_through"):
+        if entry.truth("no_through"):
             zones.append(node)
     return {"coordinates": coordinates or None} | ({"no_through": zones} if zones else {})

@@ -35,6 +35,11 @@ class Sheet(NamedTuple):
     def place(self, number: int) -> str:
         return f"{self.source}: {'line' if self.delimiter else 'row'} {number}"
 
+    def check_width(self, number: int, cells: list[Any], width: int) -> None:
+        """Only a row of a text file can be short: a workbook leaves out its last empty cells."""
+        if any(cell is not None for cell in cells[width:]) or (self.delimiter and len(cells) < width):
+            raise InputError(f"{self.place(number)}: this row has {len(cells)} cells, but the header has {width}")
+
 
 def is_table(path: str | Path) -> bool:
     return split_sheet(path)[0].suffix.lower() in TEXT_SUFFIXES + WORKBOOK_SUFFIXES

@@ -72,12 +72,9 @@ class Table:
     def __iter__(self) -> Iterator["Entry"]:
         named = max(position for position, name in enumerate(self._names) if name is not None)
         for number, cells in self._rows:
-            place = self.sheet.place(number)
-            is_long = any(cell is not None for cell in cells[named + 1 :])
-            if is_long or (self.sheet.delimiter and len(cells) <= named):
-                raise InputError(f"{place}: this row has {len(cells)} cells, but the header has {named + 1}")
+            self.sheet.check_width(number, cells, named + 1)
             own = {key: cells[position] for key, position in self.positions.items() if position < len(cells)}
-            yield Entry(own, place, self.numbers)
+            yield Entry(own, self.sheet.place(number), self.numbers)
 
 
 def _report_others(names: list[Any], unused: Collection[str], header: str) -> None:

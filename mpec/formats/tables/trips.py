@@ -70,8 +70,7 @@ def _matrix(sheet: Sheet, nodes: Collection[int | str], decimal: str | None) -> 
     width = max(column for column, cell in enumerate(labels) if cell is not None) + 1
     numbers = Numbers((cell for _, cells in rows for cell in cells[side + 1 :]), sheet.delimiter, decimal)
     for number, cells in rows:
-        if any(cell is not None for cell in cells[width:]) or (sheet.delimiter and len(cells) < width):
-            raise InputError(f"{sheet.place(number)}: this row has {len(cells)} cells, but the header has {width}")
+        sheet.check_width(number, cells, width)
         for column in range(side + 1, min(width, len(cells))):
             own = {"from": cells[side], "to": labels[column], "demand": cells[column]}
             yield Entry(own, f"{sheet.place(number)}, column {column + 1}", numbers)

@@ -50,14 +50,13 @@ def _levels_model(instance: Expansion, cost_limit: float) -> pyo.ConcreteModel:
     variable_flows(model, graph, is_reached[:, graph.tail] & (graph.head != graph.origins[:, None]))
     constraint_conservation(model, graph)
 
-    model.ranges = {}
-    for link, steps in enumerate(instance.levels.by_flow):
-        starts = [0.0, *(step.limit for step in steps)]
-        for (level, capacity, limit), start in zip(steps, starts, strict=False):
-            # No one delay is above the cost limit.
-            end = min(limit, capacity * cost_limit / (1 + cost_limit), graph.demand.sum())
-            if start <= end:
-                model.ranges[link, level] = (start, end)
+    # No one delay is above the cost limit.
+    least, most = instance.levels.ranges
+    most = np.minimum(most, instance.levels.capacities * cost_limit / (1 + cost_limit)).clip(max=graph.demand.sum())
+    model.ranges = {
+        (link, level): (float(least[link, level]), float(most[link, level]))
+        for link, level in np.argwhere(least <= most).tolist()
+    }
     keys = list(model.ranges)
     model.is_chosen = pyo.Var(keys, domain=pyo.Binary)
     model.level_flow = pyo.Var(keys, bounds=lambda _, *key: (0, model.ranges[key][1]))
