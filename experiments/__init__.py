@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from mpec.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from experiments.instances import generate, load
-    from experiments.instances.sets import freeze
-    from experiments.report.figures import (
+    from mpec.experiments.instances import generate, load
+    from mpec.experiments.instances.sets import freeze
+    from mpec.experiments.report.figures import (
         plot_convergence,
         plot_epsilon,
         plot_profile,
@@ -18,11 +18,11 @@ if TYPE_CHECKING:
         plot_routing_share,
         plot_sizes,
     )
-    from experiments.report.network import plot_network
-    from experiments.report.standard import write_report
-    from experiments.runner.results import read_results
-    from experiments.runner.running import run_suite
-    from experiments.search.worst import find_worst_case
+    from mpec.experiments.report.network import plot_network
+    from mpec.experiments.report.standard import write_report
+    from mpec.experiments.runner.results import read_results
+    from mpec.experiments.runner.running import run_suite
+    from mpec.experiments.search.worst import find_worst_case
 
 __all__ = [
     "find_worst_case",
@@ -42,7 +42,7 @@ __all__ = [
 ]
 
 __getattr__, __dir__ = lazy_names(
-    __name__,
+    "mpec.experiments",  # In a checkout, this file also answers to its earlier name, `experiments`.
     __all__,
     (
         "instances",

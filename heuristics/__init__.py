@@ -7,22 +7,22 @@ The baselines serve several problems, and have a folder of their own.
 import importlib
 import pkgutil
 
-from heuristics.baselines import BASELINES
 from mpec.core.method import Method
+from mpec.heuristics.baselines import BASELINES
 
 __all__ = ["METHODS"]
 
 
 def _function(folder: str, name: str) -> str:
     function = name.replace("-", "_")
-    return f"heuristics.{folder}.{function}:{function}"
+    return f"mpec.heuristics.{folder}.{function}:{function}"
 
 
 METHODS = [
     Method(name, folder.name.replace("_", "-"), _function(folder.name, name), citation)
     for folder in pkgutil.iter_modules(__path__)
     if folder.ispkg and folder.name != "baselines"
-    for name, citation in importlib.import_module(f"heuristics.{folder.name}").CITATIONS.items()
+    for name, citation in importlib.import_module(f"mpec.heuristics.{folder.name}").CITATIONS.items()
 ] + [
     Method(name, problem, _function("baselines", name), citation, is_baseline=True)
     for name, (problems, citation) in BASELINES.items()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from mpec.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from mpec import experiments as experiments
     from mpec.catalogue import methods
     from mpec.comparison import Comparison, compare
     from mpec.core.errors import InputError, MpecError, NotApplicableError, RejectedDesignError, UnroutableError
@@ -68,4 +69,4 @@ _HOMES = (
 )
 
 
-__getattr__, __dir__ = lazy_names(__name__, __all__, _HOMES)
+__getattr__, __dir__ = lazy_names(__name__, __all__, _HOMES, subpackages=["experiments"])

@@ -7,8 +7,8 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from mpec.core.errors import InputError, NotApplicableError
+from mpec.core.files.spelling import nearest
 from mpec.core.method import Method
-from mpec.core.spelling import nearest
 from mpec.plugins import from_file, names_a_file
 
 _log = logging.getLogger(__name__)

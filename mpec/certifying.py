@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mpec.certificates.format import BeyondRangeError, Certificate, UnreadableError, empty_certificate, pack, unpack
 from mpec.certificates.instances import in_range
-from mpec.core import clock
 from mpec.core.errors import InputError
+from mpec.core.files.text import read_bytes, write_bytes
 from mpec.core.instance import Instance
 from mpec.core.run import Ledger
-from mpec.core.text import read_bytes, write_bytes
+from mpec.core.runtime import clock
 
 _log = logging.getLogger(__name__)
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from mpec import catalogue
 from mpec.core.display import brief, facts_as_html, rows_as_html
 from mpec.core.errors import InputError, MpecError, NotApplicableError
+from mpec.core.files.records import format_json, validate
+from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
 from mpec.core.method import Method
 from mpec.core.options import check_options
-from mpec.core.records import format_json, validate
 from mpec.core.result import Result, broken_guarantees, exceeds
 from mpec.core.run import Progress
 from mpec.core.settings import Settings
-from mpec.core.spelling import nearest
 from mpec.core.types import Finite, Record, Version
 from mpec.plugins import describe_failure
 from mpec.solving import INTERRUPTED, solve

@@ -6,12 +6,12 @@ from typing import Any
 
 from mpec.catalogue import methods
 from mpec.core.errors import InputError
+from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
 from mpec.core.method import Method
 from mpec.core.options import options_of
 from mpec.core.result import CLAIM_TOLERANCE, Result
 from mpec.core.run import Run
-from mpec.core.spelling import nearest
 from mpec.modelling.formulation import Formulation
 from mpec.optimisation import solver_search
 from mpec.solving import solve

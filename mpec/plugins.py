@@ -13,10 +13,10 @@ from types import ModuleType
 from typing import Any
 
 from mpec.core.errors import InputError, MpecError
+from mpec.core.files.spelling import nearest
+from mpec.core.files.text import read_bytes
 from mpec.core.method import Method
-from mpec.core.seeding import seeded_globals
-from mpec.core.spelling import nearest
-from mpec.core.text import read_bytes
+from mpec.core.runtime.seeding import seeded_globals
 
 
 def names_a_file(name: str) -> bool:

@@ -2,8 +2,8 @@
 
 from mpec.cndp.instance import BudgetedCndp, Cndp
 from mpec.core.errors import InputError
+from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
-from mpec.core.spelling import nearest
 from mpec.dndp.instance import Dndp
 from mpec.expansion.instance import Expansion
 from mpec.potential.instance import Potential

@@ -10,19 +10,19 @@ from typing import Any
 from mpec.catalogue import resolve
 from mpec.certificates.untrusted.recording import Recorder
 from mpec.certifying import claim_what_is_certified, write_certificate
-from mpec.core import clock
 from mpec.core.designs import Design
 from mpec.core.errors import InputError, NotApplicableError, RejectedDesignError
+from mpec.core.files.records import as_plain, validate
+from mpec.core.files.text import require_writable
 from mpec.core.instance import Instance
-from mpec.core.interrupts import stopping_politely
 from mpec.core.method import Method, Proposal
 from mpec.core.options import check_options
-from mpec.core.records import as_plain, validate
 from mpec.core.result import Result, Status, marked_if_late, relative_gap
 from mpec.core.run import Ledger, Progress, Run
-from mpec.core.seeding import seeded_globals
+from mpec.core.runtime import clock
+from mpec.core.runtime.interrupts import stopping_politely
+from mpec.core.runtime.seeding import seeded_globals
 from mpec.core.settings import RESOLUTION, Settings
-from mpec.core.text import require_writable
 
 INTERRUPTED = "stopped by Ctrl-C"
 _TOO_LATE = "the time was up before it offered a design"
@@ -69,7 +69,7 @@ def solve(
     options = check_options(function, method.name, options or {})
     _check_extras(method, start, certificate)
 
-    is_ours = str(getattr(function, "__module__", "")).partition(".")[0] in ("mpec", "heuristics")
+    is_ours = str(getattr(function, "__module__", "")).partition(".")[0] == "mpec"
     # Someone else's code gets a copy, so that no slip in it can change what the evaluator sees.
     given = instance if is_ours else instance.model_copy()
     recorder = None if certificate is None else Recorder(len(instance.links))

@@ -12,8 +12,8 @@ from mpec.catalogue import methods
 from mpec.certificates.format import BeyondRangeError, InvalidError
 from mpec.certifying import check_certificate
 from mpec.core.errors import InputError
+from mpec.core.files.records import validate
 from mpec.core.instance import Instance
-from mpec.core.records import validate
 from mpec.core.result import CLAIM_TOLERANCE, Result, exceeds, relative_gap
 from mpec.core.run import Run
 from mpec.core.settings import Settings

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import mpec
-from experiments import generate
+from mpec.experiments import generate
 from tests.support import KINDS, as_data, in_other_units, link, power, trip, varied_levels, varied_pipes
 
 PROBLEMS = ["cndp", "budgeted-cndp", "tolls", "potential", "expansion"]

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import mpec
-from experiments import generate
+from mpec.experiments import generate
 from tests.support import as_data
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import mpec
-from mpec.certificates import intervals
+from mpec.certificates.arithmetic import intervals
 from mpec.certificates.checking import confirmed_bound
 from mpec.certificates.format import Certificate, InvalidError, UnreadableError, pack, unpack
 

@@ -24,7 +24,7 @@ def is_gone(pid):
 
 
 @contextmanager
-def started(*arguments, module="experiments", **options):
+def started(*arguments, module="mpec.experiments", **options):
     process = subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], **options)
     try:
         yield process

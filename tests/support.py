@@ -11,9 +11,9 @@ import pytest
 from scipy.optimize import minimize
 
 import mpec
-from experiments.data.locating import locate_tntp
-from experiments.instances import generate
-from mpec.formats.roads import import_tntp
+from mpec.experiments.data.locating import locate_tntp
+from mpec.experiments.instances import generate
+from mpec.formats.roads.problems import import_tntp
 
 ROOT = Path(__file__).parents[1]
 FAULTS = ROOT / "tests" / "fixtures" / "faults"

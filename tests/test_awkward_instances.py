@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import mpec
-from heuristics.tolls.parallel import ParallelLinks
-from mpec.core import clock
+from mpec.core.runtime import clock
+from mpec.heuristics.tolls.parallel import ParallelLinks
 from mpec.network.latency import Piecewise, Power
 from tests.awkward import awkward
 from tests.support import assert_proves, budgeted, cndp, fault, link, power, tolls, trip

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 import mpec
-from experiments.instances import FAMILIES, generate
-from mpec.core import clock
+from mpec.core.runtime import clock
+from mpec.experiments.instances import FAMILIES, generate
 from tests.support import as_data, in_other_units
 
 RECIPES = [

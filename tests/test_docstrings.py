@@ -7,8 +7,8 @@ from functools import cached_property
 
 import pytest
 
-import experiments
 import mpec
+from mpec import experiments
 
 
 def public_names():

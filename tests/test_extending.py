@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import mpec
-from experiments import generate
-from experiments.instances import FAMILIES
+from mpec.experiments import generate
+from mpec.experiments.instances import FAMILIES
 from mpec.problems import PROBLEMS
 from tests.support import ROOT
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments import generate, load
 from mpec.expansion import exact as expansion_exact
+from mpec.experiments import generate, load
 from mpec.optimisation import outer_approximation, solver_search
 from mpec.optimisation.cross_check import cross_check
 from mpec.potential import exact as potential_exact

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import mpec
-from experiments.reproduce import REPRODUCTIONS
+from mpec.experiments.reproduce import REPRODUCTIONS
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs" / "papers.md").read_text("utf-8")

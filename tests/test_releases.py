@@ -13,11 +13,11 @@ from functools import cache
 import pytest
 import typer
 
-import experiments
 import mpec
-from experiments.cli import app
-from experiments.instances import FAMILIES, frozen, names
-from experiments.instances.built_in import PUBLISHED_NAMES
+from mpec import experiments
+from mpec.experiments.cli import app
+from mpec.experiments.instances import FAMILIES, frozen, names
+from mpec.experiments.instances.built_in import PUBLISHED_NAMES
 from mpec.problems import PROBLEMS
 from tests.support import RELEASES, SHARED, needs_shared
 

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import mpec
-from experiments import load, read_results
-from experiments.instances import frozen
-from experiments.instances.levin_rey import RECIPES
-from experiments.instances.sets import members
+from mpec.experiments import load, read_results
+from mpec.experiments.instances import frozen
+from mpec.experiments.instances.levin_rey import RECIPES
+from mpec.experiments.instances.sets import members
 from tests.support import ROOT, SHARED, needs_shared
 
 FIXTURES = ROOT / "tests" / "fixtures"

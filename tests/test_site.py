@@ -8,14 +8,14 @@ import pandas as pd
 import pytest
 import typer
 
-import experiments
 import mpec
 from docs.site import api, docstrings, gallery, navigation, records, repository
 from docs.site.__main__ import build, main
 from docs.site.links import faults
-from experiments.instances import frozen
-from experiments.report.document import Document, Picture, Table
-from experiments.reproduce import publish
+from mpec import experiments
+from mpec.experiments.instances import frozen
+from mpec.experiments.report.document import Document, Picture, Table
+from mpec.experiments.reproduce import publish
 from tests.support import ROOT
 
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import mpec
-from experiments import read_results
+from mpec.experiments import read_results
 from mpec.solvers import process
 from tests.processes import is_gone, started, wait_for
 from tests.support import ROOT, fault

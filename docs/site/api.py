@@ -3,8 +3,8 @@
 import inspect
 from types import ModuleType
 
-import experiments
 import mpec
+from mpec import experiments
 
 _INTRODUCTIONS = {
     mpec: "Instances, methods and their results.",
@@ -12,7 +12,7 @@ _INTRODUCTIONS = {
 }
 _GUIDE = (
     "These names keep working in later releases. :doc:`/docs/python` shows them at work. "
-    "The examples assume ``import mpec, experiments`` and ``from experiments import *``."
+    "The examples assume ``import mpec`` and ``from mpec.experiments import *``."
 )
 # Sphinx's directive for each kind of name, with the kind's heading.
 _HEADINGS = {"autofunction": "Functions", "autoclass": "Classes", "autoexception": "Errors"}

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from docs.site.navigation import sidebar
-from experiments.instances import frozen
-from experiments.report.numbers import ABSENT, number
-from experiments.report.text import markdown
+from mpec.experiments.instances import frozen
+from mpec.experiments.report.numbers import ABSENT, number
+from mpec.experiments.report.text import markdown
 
 _DIGITS = 8
 _SETS_PAGE = "../docs/benchmark-set.md"

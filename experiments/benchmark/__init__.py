@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.benchmark.programs import Answer, Job, PeerError, run_aequilibrae, run_ours, run_tap_b
-from experiments.data.locating import locate_tntp
-from mpec.core.records import validate
+from mpec.core.files.records import validate
 from mpec.core.settings import Settings
 from mpec.core.types import Floats
-from mpec.formats.tntp import RoadNetwork, read_network
+from mpec.experiments.benchmark.programs import Answer, Job, PeerError, run_aequilibrae, run_ours, run_tap_b
+from mpec.experiments.data.locating import locate_tntp
+from mpec.formats.tntp.networks import RoadNetwork, read_network
 
 OURS = "mpec"
 FIRST_RUN = "mpec, first run"

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.benchmark import FIRST_RUN, OURS, Timing, find_peers, measure
-from experiments.data.locating import locate_tntp
-from experiments.report.document import Document, Table
-from experiments.report.findings import counted, listed
-from experiments.report.numbers import ABSENT, number
-from experiments.report.references import reference, references_for
-from experiments.report.standard import machines
-from experiments.reproduce import publish
-from experiments.runner.kept import keep, recall
-from experiments.runner.versions import digest, environment, package_version
+from mpec.experiments.benchmark import FIRST_RUN, OURS, Timing, find_peers, measure
+from mpec.experiments.data.locating import locate_tntp
+from mpec.experiments.report.document import Document, Table
+from mpec.experiments.report.findings import counted, listed
+from mpec.experiments.report.numbers import ABSENT, number
+from mpec.experiments.report.references import reference, references_for
+from mpec.experiments.report.standard import machines
+from mpec.experiments.reproduce import publish
+from mpec.experiments.runner.kept import keep, recall
+from mpec.experiments.runner.versions import digest, environment, package_version
 
 _REFERENCES = {"tap-b": "tap-b", "AequilibraE": "aequilibrae"}
 _NOTE = (

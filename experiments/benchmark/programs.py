@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.data.locating import TntpFiles
 from mpec.core.types import Floats
-from mpec.formats.tntp import RoadNetwork
+from mpec.experiments.data.locating import TntpFiles
+from mpec.formats.tntp.networks import RoadNetwork
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -39,7 +39,7 @@ class PeerError(Exception):
 
 def run_ours(job: Job) -> Answer:
     files = (job.files.net.absolute(), job.files.trips.absolute())
-    command = [sys.executable, "-m", "experiments", "assign", *files, "--gap", job.gap, "--json"]
+    command = [sys.executable, "-m", "mpec.experiments", "assign", *files, "--gap", job.gap, "--json"]
     output, seconds = _execute(command, job, NUMBA_CACHE_DIR=str(job.folder / "cache"))
     answer = json.loads(output)
     return Answer(answer["seconds"], seconds, answer["relative_gap"], np.array(answer["flows"]))

@@ -11,8 +11,8 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import benchmark_sets, data, experiments, exporting, making, searching, solving, traffic
 from mpec.core.errors import MpecError
+from mpec.experiments.cli import benchmark_sets, data, experiments, exporting, making, searching, solving, traffic
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -114,8 +114,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             # What goes into a file must be UTF-8, as our readers expect, whatever the system's code page.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    for package in ("mpec", "heuristics", "experiments"):
-        logging.getLogger(package).handlers = [_ToStandardError()]
+    logging.getLogger("mpec").handlers = [_ToStandardError()]
     try:
         _run(arguments)
     except MpecError as error:

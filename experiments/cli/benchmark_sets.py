@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from experiments.cli import flags
 from mpec.core.errors import InputError
+from mpec.experiments.cli import flags
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from experiments.instances.frozen import Stored
+    from mpec.experiments.instances.frozen import Stored
 
 _SET_HELP = "core, grids, bypasses, levin-rey, rey-levin, toll-paper, or a folder that `mpec freeze` wrote."
 _Tiers = Annotated[list[str] | None, Option(metavar="T", help="Only easy, hard or open instances. Repeatable.")]
@@ -35,13 +35,13 @@ def score(
     repeats: Annotated[int, Option(metavar="N", min=1, help="Run it with N seeds, and show the spread.")] = 1,
 ) -> None:
     """Score a method on a benchmark set, beside the baselines and the papers' algorithms."""
-    from experiments.cli.display import conclude, report_errors, resumable
-    from experiments.report.document import write_document
-    from experiments.report.standard import report_on_run
-    from experiments.runner.folder import RunFolder
-    from experiments.runner.results import announcements
-    from experiments.runner.running import run
-    from experiments.runner.scoring import score_suite
+    from mpec.experiments.cli.display import conclude, report_errors, resumable
+    from mpec.experiments.report.document import write_document
+    from mpec.experiments.report.standard import report_on_run
+    from mpec.experiments.runner.folder import RunFolder
+    from mpec.experiments.runner.results import announcements
+    from mpec.experiments.runner.running import run
+    from mpec.experiments.runner.scoring import score_suite
 
     options = flags.parse_options(option)
     suite = score_suite(method, problem, set_name, tier or (), options, repeats, time_limit=time_limit, seed=seed)
@@ -66,10 +66,10 @@ def instances(
     force: flags.Force = False,
 ) -> None:
     """List the built-in instances and the benchmark sets, or write them as files."""
-    from experiments.cli.making import deliver
-    from experiments.instances import load
-    from experiments.instances.sets import members
-    from mpec.core.text import refuse_overwrite
+    from mpec.core.files.text import refuse_overwrite
+    from mpec.experiments.cli.making import deliver
+    from mpec.experiments.instances import load
+    from mpec.experiments.instances.sets import members
     from mpec.formats.instances import write
 
     if name is not None and set_name is not None:
@@ -100,8 +100,8 @@ def freeze(
     certify: Annotated[bool, Option("--certify", help="Have a certificate confirm each bound.")] = False,
 ) -> None:
     """Prove instances once, and keep them as a benchmark set of your own."""
-    from experiments.cli.display import resumable
-    from experiments.instances import load, sets
+    from mpec.experiments.cli.display import resumable
+    from mpec.experiments.instances import load, sets
 
     names = [Path(file).stem if Path(file).is_file() else file for file in files]
     for index, name in enumerate(names):
@@ -114,9 +114,9 @@ def freeze(
 
 
 def _list_all() -> None:
-    from experiments.cli.display import print_table
-    from experiments.instances import frozen, toll_paper
-    from experiments.instances.built_in import BUILT_IN, PUBLISHED_NAMES, PUBLISHED_SETS
+    from mpec.experiments.cli.display import print_table
+    from mpec.experiments.instances import frozen, toll_paper
+    from mpec.experiments.instances.built_in import BUILT_IN, PUBLISHED_NAMES, PUBLISHED_SETS
 
     classics = {name: entry for name, entry in BUILT_IN.items() if name not in PUBLISHED_NAMES}
     rows = ((name, entry.problem, f"{entry.summary}\n{entry.citation}") for name, entry in classics.items())
@@ -128,8 +128,8 @@ def _list_all() -> None:
 
 
 def _list(records: "Iterable[Stored]", title: str) -> None:
-    from experiments.cli.display import print_table
-    from experiments.report.numbers import number
+    from mpec.experiments.cli.display import print_table
+    from mpec.experiments.report.numbers import number
 
     rows = (
         (

@@ -11,8 +11,8 @@ app = typer.Typer(help="List and download public networks.", no_args_is_help=Tru
 @app.command("list")
 def list_() -> None:
     """List the public networks, and their sources' terms."""
-    from experiments.cli.display import print_table
-    from experiments.data.datasets import data_folder, datasets
+    from mpec.experiments.cli.display import print_table
+    from mpec.experiments.data.datasets import data_folder, datasets
 
     rows = ((dataset.name, dataset.source, "yes" if dataset.is_present else "no") for dataset in datasets())
     print_table(("name", "source", "present"), rows)
@@ -24,9 +24,9 @@ def list_() -> None:
 @app.command()
 def fetch(names: Annotated[list[str], typer.Argument(metavar="NAME...", help="See `mpec data list`.")]) -> None:
     """Download networks, and check them against their checksums."""
-    from experiments.cli.display import DownloadBar
-    from experiments.data import download
-    from experiments.data.datasets import require
+    from mpec.experiments.cli.display import DownloadBar
+    from mpec.experiments.data import download
+    from mpec.experiments.data.datasets import require
 
     for dataset in [require(name) for name in names]:
         print(f"{dataset.name}: {dataset.credit}\n{dataset.terms}", file=sys.stderr)

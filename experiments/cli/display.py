@@ -16,14 +16,14 @@ from rich.table import Column, Table
 from rich.text import Text
 from typer import Exit
 
-from experiments.report.numbers import number
 from mpec.core.result import relative_gap
 from mpec.core.run import Progress
+from mpec.experiments.report.numbers import number
 
 if TYPE_CHECKING:
     import pandas
 
-    from experiments.report import document
+    from mpec.experiments.report import document
 
 # Into a file or a pipe, progress is a line at most this often.
 _LOG_SECONDS = 5.0
@@ -119,7 +119,7 @@ def report_violations(violations: Iterable[str]) -> None:
 
 def show_table(table: "document.Table") -> None:
     """Where rows are grouped, each group gets a heading, since a terminal is narrow."""
-    from experiments.report.text import flat_names
+    from mpec.experiments.report.text import flat_names
 
     cells = table.cells.set_axis(flat_names(table.cells), axis="columns")
     keys = ["problem", "group"]

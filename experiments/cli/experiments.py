@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from experiments.cli import flags
+from mpec.experiments.cli import flags
 
 _Folder = Annotated[
     Path, Option("--out", "-o", metavar="DIR", help="The folder to write in. A second run there resumes.")
@@ -18,12 +18,12 @@ def demo(out: _Folder = Path("mpec-demo"), jobs: flags.Jobs = 1) -> None:
     """Measure the algorithms against proven optima, in a minute."""
     from dataclasses import replace
 
-    from experiments.cli.display import conclude, task_bar
-    from experiments.report.document import write_document
-    from experiments.report.overview import overview_sentences, overview_table
-    from experiments.report.standard import report_on_run
-    from experiments.reproduce.cndp.table_1 import guarantee_table
-    from experiments.runner.running import run_suite
+    from mpec.experiments.cli.display import conclude, task_bar
+    from mpec.experiments.report.document import write_document
+    from mpec.experiments.report.overview import overview_sentences, overview_table
+    from mpec.experiments.report.standard import report_on_run
+    from mpec.experiments.reproduce.cndp.table_1 import guarantee_table
+    from mpec.experiments.runner.running import run_suite
 
     with task_bar() as advance:
         results = run_suite(_SUITES / "demo.toml", out, jobs=jobs, on_progress=advance)
@@ -47,13 +47,13 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="Check the suite and list its tasks.")] = False,
 ) -> None:
     """Run a suite of instances and methods, or resume it."""
-    from experiments.cli.display import report_errors, report_violations, resumable, show_table
-    from experiments.report.repeats import merged_over_seeds, seed_table
-    from experiments.report.standard import alarms, provenance
-    from experiments.report.tables import ratio_table
-    from experiments.runner.results import announcements
-    from experiments.runner.running import run_suite
     from mpec.core.errors import InputError
+    from mpec.experiments.cli.display import report_errors, report_violations, resumable, show_table
+    from mpec.experiments.report.repeats import merged_over_seeds, seed_table
+    from mpec.experiments.report.standard import alarms, provenance
+    from mpec.experiments.report.tables import ratio_table
+    from mpec.experiments.runner.results import announcements
+    from mpec.experiments.runner.running import run_suite
 
     if dry_run:
         _list_tasks(suite, out, retry)
@@ -83,10 +83,10 @@ def report(
     ] = None,
 ) -> None:
     """Write a run's tables, figures, references and HTML page."""
-    from experiments.cli.display import conclude
-    from experiments.report.canvas import Canvas
-    from experiments.report.document import write_document
-    from experiments.report.standard import report_on_run
+    from mpec.experiments.cli.display import conclude
+    from mpec.experiments.report.canvas import Canvas
+    from mpec.experiments.report.document import write_document
+    from mpec.experiments.report.standard import report_on_run
 
     canvas = Canvas.of(width, style)
     document = report_on_run(folder, method)
@@ -100,8 +100,8 @@ def reproduce(
     jobs: flags.Jobs = 1,
 ) -> None:
     """Reproduce a paper's tables and figures."""
-    from experiments import reproduce
-    from experiments.cli.display import conclude, print_table, task_bar
+    from mpec.experiments import reproduce
+    from mpec.experiments.cli.display import conclude, print_table, task_bar
 
     def about(minutes: float) -> str:
         return f"{minutes:g} min" if minutes >= 1 else f"{60 * minutes:.0f} s"
@@ -128,10 +128,10 @@ def plot(
 ) -> None:
     """Draw a network, with a design and its flows."""
     import mpec
-    from experiments.instances import load
-    from experiments.report.canvas import Canvas
-    from experiments.report.network import layout_note, network_file
-    from mpec.core.text import refuse_overwrite, write_bytes
+    from mpec.core.files.text import refuse_overwrite, write_bytes
+    from mpec.experiments.instances import load
+    from mpec.experiments.report.canvas import Canvas
+    from mpec.experiments.report.network import layout_note, network_file
 
     out = out or Path(f"{Path(file).stem}.png")
     if (kind := out.suffix[1:].lower()) not in ("png", "pdf", "svg"):
@@ -157,10 +157,10 @@ def plot(
 
 
 def _list_tasks(path: Path, out: Path | None, retry: bool) -> None:
-    from experiments.runner.folder import RunFolder
-    from experiments.runner.plan import make_plan
-    from experiments.runner.running import saved_rows
-    from experiments.runner.suite import read_suite
+    from mpec.experiments.runner.folder import RunFolder
+    from mpec.experiments.runner.plan import make_plan
+    from mpec.experiments.runner.running import saved_rows
+    from mpec.experiments.runner.suite import read_suite
 
     folder = RunFolder(out) if out else None
     plan = make_plan(read_suite(path), path, folder)

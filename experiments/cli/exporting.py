@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import mpec
-from experiments.cli import flags
+from mpec.experiments.cli import flags
 
 
 def export(
@@ -26,8 +26,8 @@ def export(
     ] = False,
 ) -> None:
     """Write an instance's model as LP, MPS, NL or GAMS."""
-    from experiments.instances import load
-    from mpec.core.records import format_json
+    from mpec.core.files.records import format_json
+    from mpec.experiments.instances import load
     from mpec.modelling import export as writer
 
     if out.suffix.lower() not in writer.FORMATS:

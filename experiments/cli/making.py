@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from experiments.cli import flags
+from mpec.experiments.cli import flags
 
 if TYPE_CHECKING:
     from mpec.core.instance import Instance
@@ -26,7 +26,7 @@ def generate(
     force: flags.Force = False,
 ) -> None:
     """Make a seeded instance, or a gadget from a hardness proof."""
-    from experiments import instances
+    from mpec.experiments import instances
 
     if family is None:
         _list_families()
@@ -66,7 +66,7 @@ def import_(
     force: flags.Force = False,
 ) -> None:
     """Make an instance from tables (CSV, TSV, Excel), GMNS, TNTP, GasLib, MATPOWER or SNDlib."""
-    from experiments.data.importing import import_network
+    from mpec.experiments.data.importing import import_network
 
     named = {
         "price": price,
@@ -94,7 +94,7 @@ def schema(out: flags.Out = None, force: flags.Force = False) -> None:
     """Print the JSON Schema of instance files."""
     import json
 
-    from mpec.core.text import write_text
+    from mpec.core.files.text import write_text
     from mpec.formats.instances import instance_schema
 
     text = json.dumps(instance_schema(), indent=1, ensure_ascii=False) + "\n"
@@ -107,9 +107,9 @@ def schema(out: flags.Out = None, force: flags.Force = False) -> None:
 def _list_families() -> None:
     import inspect
 
-    from experiments.cli.display import print_table
-    from experiments.instances import FAMILIES
     from mpec.core.options import options_of
+    from mpec.experiments.cli.display import print_table
+    from mpec.experiments.instances import FAMILIES
 
     rows = []
     for problem, families in FAMILIES.items():
@@ -123,7 +123,7 @@ def _list_families() -> None:
 def deliver(instance: "Instance", out: Path | None, force: bool) -> None:
     import sys
 
-    from mpec.core.text import write_text
+    from mpec.core.files.text import write_text
     from mpec.formats.instances import format_instance
 
     if out is None:

@@ -1,10 +1,10 @@
 """Results as a person reads them."""
 
-from experiments.cli.display import print_table
-from experiments.report.numbers import ABSENT, interval, number, with_fraction
 from mpec.comparison import Comparison, RankedResult
 from mpec.core.instance import Instance
 from mpec.core.result import Result
+from mpec.experiments.cli.display import print_table
+from mpec.experiments.report.numbers import ABSENT, interval, number, with_fraction
 
 _MOST_LINKS = 30
 _MEANINGS = {

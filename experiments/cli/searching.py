@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from experiments.cli import flags
+from mpec.experiments.cli import flags
 
 
 def search(
@@ -33,12 +33,12 @@ def search(
     jobs: Annotated[int, Option(metavar="N", min=1, help="With --study: searches to run at once.")] = 1,
 ) -> None:
     """Look for a small instance on which a method does worst."""
-    from experiments.cli.display import print_table, report_violations, status_line
-    from experiments.report.numbers import number, with_fraction
-    from experiments.search.worst import class_for, find_worst_case, problem_for
     from mpec.catalogue import resolve
-    from mpec.core.records import format_json
-    from mpec.core.text import refuse_overwrite, write_text
+    from mpec.core.files.records import format_json
+    from mpec.core.files.text import refuse_overwrite, write_text
+    from mpec.experiments.cli.display import print_table, report_violations, status_line
+    from mpec.experiments.report.numbers import number, with_fraction
+    from mpec.experiments.search.worst import class_for, find_worst_case, problem_for
     from mpec.formats.instances import format_instance
 
     if study:
@@ -82,9 +82,9 @@ def _describe(show: Callable[[str], None], name: str, trials: int, ratio: float)
 
 
 def _study(folder: Path, links: int, time_limit: float, trials: int | None, seed: int, jobs: int) -> None:
-    from experiments.cli.display import conclude, status_line
-    from experiments.search.study import study
-    from experiments.search.worst import Effort
+    from mpec.experiments.cli.display import conclude, status_line
+    from mpec.experiments.search.study import study
+    from mpec.experiments.search.worst import Effort
 
     with status_line() as show:
         document = study(folder, Effort(links, time_limit, trials, seed), jobs, partial(_describe, show))

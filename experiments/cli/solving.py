@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 import mpec
-from experiments.cli import flags
+from mpec.experiments.cli import flags
 
 if TYPE_CHECKING:
     from mpec.core.result import Result
@@ -31,9 +31,9 @@ def solve(
     json: flags.Json = False,
 ) -> None:
     """Run one method on one instance. Ctrl-C stops with the best result so far."""
-    from experiments.cli.display import describe, status_line
-    from experiments.instances import load
-    from mpec.core.text import require_writable
+    from mpec.core.files.text import require_writable
+    from mpec.experiments.cli.display import describe, status_line
+    from mpec.experiments.instances import load
     from mpec.verification import read_claim
 
     instance = load(file)
@@ -81,9 +81,9 @@ def compare(
     json: flags.Json = False,
 ) -> None:
     """Run `exact` and every heuristic, and show their ratios."""
-    from experiments.cli.display import describe, report_violations, status_line
-    from experiments.cli.results import print_comparison
-    from experiments.instances import load
+    from mpec.experiments.cli.display import describe, report_violations, status_line
+    from mpec.experiments.cli.results import print_comparison
+    from mpec.experiments.instances import load
 
     instance = load(file)
     options: dict[str, dict[str, str]] = {}
@@ -121,8 +121,8 @@ def verify(
     json: flags.Json = False,
 ) -> None:
     """Re-score a design, and confirm or try to refute its bound. No solver's word is taken."""
-    from experiments.instances import load
-    from experiments.instances.frozen import known_result
+    from mpec.experiments.instances import load
+    from mpec.experiments.instances.frozen import known_result
 
     known = known_result(instance := load(file))
     rivals = [known.design] if known and known.design else []
@@ -134,9 +134,9 @@ def methods(
     json: flags.Json = False,
 ) -> None:
     """List the methods, with their options and sources."""
-    from experiments.cli.display import print_table
+    from mpec.core.files.records import format_json
     from mpec.core.options import options_of
-    from mpec.core.records import format_json
+    from mpec.experiments.cli.display import print_table
     from mpec.problems import problem_named
 
     if problem is not None:
@@ -164,7 +164,7 @@ def methods(
 def _protect(out: Path | None, certificate: Path | None) -> None:
     """Only an earlier result, or an earlier certificate, may be replaced."""
     from mpec.certificates.format import is_certificate
-    from mpec.core.text import refuse_overwrite
+    from mpec.core.files.text import refuse_overwrite
 
     for path, is_replaceable in [(out, _is_result), (certificate, is_certificate)]:
         if path and path.is_file() and path.stat().st_size and not is_replaceable(path):
@@ -180,8 +180,8 @@ def _is_result(path: Path) -> bool:
 
 
 def _finish(result: "Result", instance: "mpec.Instance", json: bool) -> None:
-    from experiments.cli.display import report_violations
-    from experiments.cli.results import print_result
+    from mpec.experiments.cli.display import report_violations
+    from mpec.experiments.cli.results import print_result
 
     if json:
         print(result.to_json(), end="")

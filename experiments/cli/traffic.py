@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from experiments.cli import flags
+from mpec.experiments.cli import flags
 
 if TYPE_CHECKING:
     from mpec.potential.instance import Potential
@@ -31,12 +31,13 @@ def assign(
     json: flags.Json = False,
 ) -> None:
     """Find the traffic equilibrium of a network or an instance."""
-    from experiments.data.assigning import network_to_assign
     from mpec.core.errors import InputError
-    from mpec.core.interrupts import stopping_politely
-    from mpec.core.text import refuse_overwrite, write_text
-    from mpec.formats import tntp, tntp_traffic
-    from mpec.formats.network import Network
+    from mpec.core.files.text import refuse_overwrite, write_text
+    from mpec.core.runtime.interrupts import stopping_politely
+    from mpec.experiments.data.assigning import network_to_assign
+    from mpec.formats.roads.network import Network
+    from mpec.formats.tntp import networks as tntp
+    from mpec.formats.tntp import traffic as tntp_traffic
 
     if flows and not force:
         refuse_overwrite(flows)
@@ -69,10 +70,10 @@ def assign(
 
 def _assign_potential(instance: "Potential", source: str, flows: Path | None, json: bool) -> None:
     """One unit from the source to the sink, with every link fully built. A link's cost is its drop in potential."""
-    from mpec.core import clock
     from mpec.core.errors import InputError
-    from mpec.core.text import write_text
-    from mpec.formats.tntp import format_flows
+    from mpec.core.files.text import write_text
+    from mpec.core.runtime import clock
+    from mpec.formats.tntp.networks import format_flows
 
     started = clock.now()
     found = instance.flow(instance.fully_built)
@@ -86,7 +87,7 @@ def _assign_potential(instance: "Potential", source: str, flows: Path | None, js
 
 
 def _show(facts: dict[str, Any], flows: list[float], json: bool) -> None:
-    from mpec.core.records import format_json
+    from mpec.core.files.records import format_json
 
     if json:
         print(format_json({"format": 1, **facts, "flows": flows}), end="")
@@ -112,10 +113,10 @@ def benchmark(
     """Time `assign` beside tap-b and AequilibraE."""
     from dataclasses import asdict
 
-    from experiments.benchmark import find_peers, measure
-    from experiments.benchmark.page import cells, write_page
-    from experiments.cli.display import print_table, status_line
-    from mpec.core.records import format_json
+    from mpec.core.files.records import format_json
+    from mpec.experiments.benchmark import find_peers, measure
+    from mpec.experiments.benchmark.page import cells, write_page
+    from mpec.experiments.cli.display import print_table, status_line
 
     names = networks or ["Barcelona", "Winnipeg", "Chicago-Sketch"]
     effort: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "repeats": repeats}

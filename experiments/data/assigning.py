@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from experiments.data.datasets import look_up
-from experiments.data.importing import import_network, read_files, utility_file
 from mpec.core.errors import InputError
 from mpec.core.instance import Instance
 from mpec.expansion.instance import Expansion
-from mpec.formats.network import Data, Network, Reading, Trip
-from mpec.formats.roads import other_options
+from mpec.experiments.data.datasets import look_up
+from mpec.experiments.data.importing import import_network, read_files, utility_file
+from mpec.formats.roads.network import Data, Network, Reading, Trip
+from mpec.formats.roads.problems import other_options
 from mpec.network.latency import Queue
 from mpec.potential.instance import Potential
 from mpec.wardrop.instance import RoadInstance
@@ -21,7 +21,7 @@ def network_to_assign(
     first: str, second: str | None, problem: str | None, options: Mapping[str, Any], costs: Collection[str]
 ) -> Network | Potential:
     if _is_instance(first):
-        from experiments.instances import load
+        from mpec.experiments.instances import load
 
         if second or problem or options.keys() - {"unroutable"}:
             raise InputError(f"{first}: an instance has its own trips and problem, and no option but unroutable")
@@ -41,7 +41,7 @@ def _is_instance(given: str) -> bool:
             return file.read(100).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
     if path.exists() or path.suffix or look_up(given):
         return False
-    from experiments.instances import names
+    from mpec.experiments.instances import names
 
     return given in names()
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import platformdirs
 
 from mpec.core.errors import InputError
-from mpec.core.spelling import nearest
-from mpec.core.text import read_bytes
+from mpec.core.files.spelling import nearest
+from mpec.core.files.text import read_bytes
 
 _log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pooch
 
-from experiments.data.datasets import Dataset
 from mpec.core.errors import InputError
-from mpec.core.text import write_bytes
+from mpec.core.files.text import write_bytes
+from mpec.experiments.data.datasets import Dataset
 
 
 def fetch(dataset: Dataset, progress_bar: Any = False) -> list[Path]:

@@ -5,22 +5,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from experiments.data.datasets import look_up
-from experiments.data.locating import beside, locate, locate_trips, with_net
 from mpec.core.errors import InputError
+from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
 from mpec.core.options import check_options, options_of, split_options
-from mpec.core.spelling import nearest
-from mpec.formats.gaslib import read_gaslib
-from mpec.formats.matpower import read_matpower
-from mpec.formats.network import Network
-from mpec.formats.roads import pose_on
-from mpec.formats.sndlib import is_sndlib, read_sndlib
+from mpec.experiments.data.datasets import look_up
+from mpec.experiments.data.locating import beside, locate, locate_trips, with_net
+from mpec.formats.roads.network import Network
+from mpec.formats.roads.problems import pose_on
 from mpec.formats.tables.instances import read_tables
-from mpec.formats.tables.sheets import WORKBOOK_SUFFIXES, split_sheet
-from mpec.formats.tntp import read_network
-from mpec.formats.tntp_file import has_tntp_layout
-from mpec.formats.utilities import Utility, pose
+from mpec.formats.tables.reading.sheets import WORKBOOK_SUFFIXES, split_sheet
+from mpec.formats.tntp.layout import has_tntp_layout
+from mpec.formats.tntp.networks import read_network
+from mpec.formats.utilities.gaslib import read_gaslib
+from mpec.formats.utilities.instances import Utility, pose
+from mpec.formats.utilities.matpower import read_matpower
+from mpec.formats.utilities.sndlib import is_sndlib, read_sndlib
 
 
 def utility_file(given: str) -> Path | None:

@@ -6,11 +6,11 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from experiments.data.datasets import datasets, look_up
 from mpec.core.errors import InputError
-from mpec.core.spelling import nearest
-from mpec.formats.tables.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, split_sheet
-from mpec.formats.tntp_file import has_tntp_layout
+from mpec.core.files.spelling import nearest
+from mpec.experiments.data.datasets import datasets, look_up
+from mpec.formats.tables.reading.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, split_sheet
+from mpec.formats.tntp.layout import has_tntp_layout
 
 _PLAIN_NAMES = {
     "links": ("link", "links", "edges", "arcs"),

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from experiments.data.datasets import look_up
-from experiments.data.importing import import_network, utility_file
-from experiments.instances import frozen
-from experiments.instances.built_in import BUILT_IN, built_in
 from mpec.core.errors import InputError
+from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
 from mpec.core.options import check_options
-from mpec.core.spelling import nearest
+from mpec.experiments.data.datasets import look_up
+from mpec.experiments.data.importing import import_network, utility_file
+from mpec.experiments.instances import frozen
+from mpec.experiments.instances.built_in import BUILT_IN, built_in
 from mpec.formats.instances import from_dict, read
 from mpec.problems import PROBLEMS, problem_named
 

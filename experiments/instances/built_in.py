@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from numpy.random import default_rng
 
-from experiments.data.locating import locate_tntp
-from experiments.instances import dndp, levin_rey, rey_levin, toll_paper
+from mpec.core.files.records import read_json
 from mpec.core.instance import Instance
-from mpec.core.records import read_json
+from mpec.experiments.data.locating import locate_tntp
+from mpec.experiments.instances import dndp, levin_rey, rey_levin, toll_paper
 from mpec.formats.instances import from_dict
-from mpec.formats.tntp import read_coordinates, read_network
+from mpec.formats.tntp.networks import read_coordinates, read_network
 from mpec.network.latency import Power
 
 

@@ -6,10 +6,10 @@ from typing import Any
 from numpy.random import Generator
 from pydantic import TypeAdapter
 
-from experiments.instances import topologies
-from experiments.instances.draws import LatencyKind, draw_latency, uniform
-from experiments.instances.options import Share, Side
 from mpec.cndp.from_scratch.unit_cost import UnitCost
+from mpec.experiments.instances import topologies
+from mpec.experiments.instances.draws import LatencyKind, draw_latency, uniform
+from mpec.experiments.instances.options import Share, Side
 from mpec.network.latency import Latency
 
 _STREET_PRICE = (0.8, 2.5)

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from numpy.random import Generator
 from pydantic import Field
 
-from experiments.instances import topologies
-from experiments.instances.draws import LatencyKind, Roads, affine_link, draw_network, spread
-from experiments.instances.options import Count, Side, Size, by_name
-from experiments.instances.topologies import Topology
+from mpec.experiments.instances import topologies
+from mpec.experiments.instances.draws import LatencyKind, Roads, affine_link, draw_network, spread
+from mpec.experiments.instances.options import Count, Side, Size, by_name
+from mpec.experiments.instances.topologies import Topology
 
 BudgetShare = Annotated[float, Field(ge=0)]
 

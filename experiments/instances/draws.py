@@ -5,8 +5,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from experiments.instances.topologies import Topology
 from mpec.core.errors import InputError
+from mpec.experiments.instances.topologies import Topology
 
 LatencyKind: TypeAlias = Literal[
     "constant",

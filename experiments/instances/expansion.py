@@ -6,12 +6,12 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from experiments.instances import topologies
-from experiments.instances.draws import draw_trips, uniform
-from experiments.instances.options import Count, Side, Size, by_name
-from experiments.instances.topologies import Topology
 from mpec.core.errors import InputError
 from mpec.expansion.levels import threshold_cost
+from mpec.experiments.instances import topologies
+from mpec.experiments.instances.draws import draw_trips, uniform
+from mpec.experiments.instances.options import Count, Side, Size, by_name
+from mpec.experiments.instances.topologies import Topology
 
 Capacity = Annotated[float, Field(gt=0, lt=1e15)]
 

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from experiments.data.datasets import require
 from mpec.core.errors import InputError
-from mpec.formats.tntp import read_network
+from mpec.experiments.data.datasets import require
+from mpec.formats.tntp.networks import read_network
 
 CITATION = "Levin and Rey, github.com/davidrey123/CNDP"
 

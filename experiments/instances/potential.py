@@ -8,14 +8,14 @@ from typing import Annotated, Any, Literal
 from numpy.random import Generator
 from pydantic import Field
 
-from experiments.instances import topologies
-from experiments.instances.draws import spread, uniform
-from experiments.instances.gadgets.choices import Choice, one_of
-from experiments.instances.gadgets.potential import knapsack, partition, steiner
-from experiments.instances.options import Count, Exponent, Shares, Side, Size, Slack, by_name
-from experiments.instances.topologies import Topology
 from mpec.core.errors import InputError
 from mpec.core.instance import Node
+from mpec.experiments.instances import topologies
+from mpec.experiments.instances.draws import spread, uniform
+from mpec.experiments.instances.gadgets.choices import Choice, one_of
+from mpec.experiments.instances.gadgets.potential import knapsack, partition, steiner
+from mpec.experiments.instances.options import Count, Exponent, Shares, Side, Size, Slack, by_name
+from mpec.experiments.instances.topologies import Topology
 from mpec.formats.instances import read
 from mpec.potential.instance import Potential
 

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from experiments.data.datasets import require
-from mpec.formats.tntp import read_network
+from mpec.experiments.data.datasets import require
+from mpec.formats.tntp.networks import read_network
 
 CITATION = "Rey and Levin, github.com/davidrey123/DNDP-path"
 BUDGET_SHARES = 0.25, 0.5, 0.75

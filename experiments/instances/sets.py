@@ -8,13 +8,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-from experiments.instances import frozen, named
 from mpec.certificates.format import BeyondRangeError, InvalidError
 from mpec.certifying import check_certificate
 from mpec.core.errors import InputError
+from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
 from mpec.core.result import Result, exceeds, relative_gap
-from mpec.core.spelling import nearest
+from mpec.experiments.instances import frozen, named
 from mpec.formats.instances import read
 from mpec.problems import problem_named
 from mpec.solving import INTERRUPTED, solve

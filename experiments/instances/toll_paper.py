@@ -8,9 +8,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.data.locating import locate_tntp
-from mpec.core.records import read_toml
-from mpec.formats.roads import import_tntp
+from mpec.core.files.records import read_toml
+from mpec.experiments.data.locating import locate_tntp
+from mpec.formats.roads.problems import import_tntp
 
 CITATION = (
     "Harks, Kleinert, Klimm and Möhring, Computing Network Tolls with Support Constraints, "

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from numpy.random import Generator
 from pydantic import Field
 
-from experiments.instances.options import Factor
 from mpec.core.errors import InputError
+from mpec.experiments.instances.options import Factor
 from mpec.network.latency_class import LatencyClass
 
 Degree = Annotated[float, Field(ge=0.1, le=100)]
@@ -29,7 +29,7 @@ def private_route(
     With `routing_share`, it is the worst among the instances that have this p. With `all_priced`, every link
     has a price and congests, as Gairing, Harks and Klimm assume. That takes a third trip.
     """
-    from heuristics.cndp import sharper_bound
+    from mpec.heuristics.cndp import sharper_bound
 
     latencies = LatencyClass(degree)
     free = sharper_bound.free_flow_cost(latencies, routing_share or sharper_bound.worst_share(latencies))

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from experiments.data.datasets import datasets
+from mpec.experiments.data.datasets import datasets
 
 Work = dict[str, Any]
 
@@ -20,7 +20,7 @@ _HEADINGS = {
     "related": "Related work",
 }
 _INTRODUCTION = """\
-<!-- Written by `python -m experiments.report.bibliography`. Edit experiments/report/references.toml instead. -->
+<!-- Written by `python -m mpec.experiments.report.bibliography`. Edit experiments/report/references.toml instead. -->
 # Bibliography
 
 What we use, and whom to credit for it. Each report lists [the part that it needs](suites.md#what-to-cite), and writes \

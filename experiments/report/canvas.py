@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont
 from matplotlib.transforms import Bbox
 
-from experiments.report.style import COLUMN_INCHES, new_axes, one_report, wrapped
 from mpec.core.errors import InputError
-from mpec.core.spelling import nearest
+from mpec.core.files.spelling import nearest
+from mpec.experiments.report.style import COLUMN_INCHES, new_axes, one_report, wrapped
 
 _log = logging.getLogger(__name__)
 

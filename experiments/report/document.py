@@ -10,12 +10,12 @@ import jinja2
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.canvas import Canvas
-from experiments.report.panels import PAGE_INCHES, breakable, for_article, for_report
-from experiments.report.references import Reference
-from experiments.report.text import as_csv, as_markdown, latex, markdown, numeric_columns
 from mpec.core.errors import InputError
-from mpec.core.text import write_bytes
+from mpec.core.files.text import write_bytes
+from mpec.experiments.report.canvas import Canvas
+from mpec.experiments.report.panels import PAGE_INCHES, breakable, for_article, for_report
+from mpec.experiments.report.references import Reference
+from mpec.experiments.report.text import as_csv, as_markdown, latex, markdown, numeric_columns
 
 _MOST_LISTED = 30
 _COLUMN_PIXELS = 450
@@ -179,6 +179,8 @@ def _prose(text: str) -> str:
 
 
 def _page(document: Document, images: dict[str, bytes]) -> str:
-    pages = jinja2.Environment(loader=jinja2.PackageLoader("experiments.report", ""), autoescape=True, trim_blocks=True)
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("mpec.experiments.report", ""), autoescape=True, trim_blocks=True
+    )
     encoded = {name: base64.b64encode(data).decode() for name, data in images.items() if name.endswith(".png")}
     return pages.get_template("page.html").render(document=document, images=encoded, numeric_columns=numeric_columns)

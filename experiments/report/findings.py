@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from experiments.report.means import in_order
-from experiments.report.summary import has_failed, heuristic_rows, is_solved
-from experiments.runner.results import PROVEN_GAP
+from mpec.experiments.report.means import in_order
+from mpec.experiments.report.summary import has_failed, heuristic_rows, is_solved
+from mpec.experiments.runner.results import PROVEN_GAP
 
 _MOST_NAMED = 12
 _MOST_GROUPS_NAMED = 4

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from experiments.runner.results import PROVEN_GAP
 from mpec.core.types import Floats
+from mpec.experiments.runner.results import PROVEN_GAP
 
 KEYS = ["problem", "group", "latency_class", "scope"]
 # With fewer, no interval that we tried keeps its coverage on skewed values.

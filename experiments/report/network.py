@@ -12,13 +12,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import FancyArrowPatch
 
-from experiments.report.canvas import Canvas
-from experiments.report.labels import LabelSpace
-from experiments.report.style import colour, distinct_labels, legend, new_axes, plain, small_font, wrapped
 from mpec.core.errors import InputError
 from mpec.core.instance import Instance
 from mpec.core.result import Result
 from mpec.core.types import Floats
+from mpec.experiments.report.canvas import Canvas
+from mpec.experiments.report.labels import LabelSpace
+from mpec.experiments.report.style import colour, distinct_labels, legend, new_axes, plain, small_font, wrapped
 
 _HEIGHT_INCHES = 3.6
 # Of the legend and the note.

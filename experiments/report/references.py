@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
-import heuristics
 import mpec
-from experiments.data.datasets import datasets, look_up
-from experiments.instances import FAMILIES
-from experiments.instances.built_in import BUILT_IN
-from experiments.report.bibliography import Work, bibtex, works
-from experiments.report.recipes import recipe_of
-from experiments.report.text import latex
-from experiments.runner.folder import RunFolder
-from experiments.runner.records import Case
+from mpec import heuristics
+from mpec.experiments.data.datasets import datasets, look_up
+from mpec.experiments.instances import FAMILIES
+from mpec.experiments.instances.built_in import BUILT_IN
+from mpec.experiments.report.bibliography import Work, bibtex, works
+from mpec.experiments.report.recipes import recipe_of
+from mpec.experiments.report.text import latex
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.records import Case
 
 # How the citations start that the benchmark sets and the importers write in an instance.
 _OUR_SET = "mpec-bench benchmark set,"

@@ -11,20 +11,20 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report import figures, tables
-from experiments.report.canvas import Canvas
-from experiments.report.document import Document, Picture, Table, write_document
-from experiments.report.findings import standings, time_limits, trust
-from experiments.report.head_to_head import instance_tables, pair_tables
-from experiments.report.means import in_order, label
-from experiments.report.recipes import with_families
-from experiments.report.references import references_of_run
-from experiments.report.repeats import merged_over_seeds, seed_table
-from experiments.report.summary import heuristic_rows
-from experiments.runner.folder import RunFolder
-from experiments.runner.results import announcements, read_results, violations_in, with_do_nothing
 from mpec.core.errors import InputError
-from mpec.core.spelling import nearest
+from mpec.core.files.spelling import nearest
+from mpec.experiments.report import figures, tables
+from mpec.experiments.report.canvas import Canvas
+from mpec.experiments.report.document import Document, Picture, Table, write_document
+from mpec.experiments.report.findings import standings, time_limits, trust
+from mpec.experiments.report.head_to_head import instance_tables, pair_tables
+from mpec.experiments.report.means import in_order, label
+from mpec.experiments.report.recipes import with_families
+from mpec.experiments.report.references import references_of_run
+from mpec.experiments.report.repeats import merged_over_seeds, seed_table
+from mpec.experiments.report.summary import heuristic_rows
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.results import announcements, read_results, violations_in, with_do_nothing
 from mpec.network.latency_class import LatencyClass
 
 # With more groups than this, a problem's instances share one figure.

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.document import Table
-from experiments.report.means import KEYS, LEAST_FOR_INTERVAL, label
-from experiments.report.numbers import ABSENT, duration, interval, number, share, span, with_fraction
-from experiments.report.summary import (
+from mpec.experiments.report.document import Table
+from mpec.experiments.report.means import KEYS, LEAST_FOR_INTERVAL, label
+from mpec.experiments.report.numbers import ABSENT, duration, interval, number, share, span, with_fraction
+from mpec.experiments.report.summary import (
     charged_seconds,
     compared_rows,
     has_failed,

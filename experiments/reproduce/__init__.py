@@ -4,13 +4,17 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
-from experiments.data.datasets import require
-from experiments.report.document import Document, write_document
-from experiments.report.references import references_of_run
-from experiments.report.standard import alarms, machines, provenance
-from experiments.report.summary import has_failed
-from experiments.report.tables import every_row, failure_table
-from experiments.reproduce import (
+from mpec.core.errors import InputError
+from mpec.core.files.records import format_json, validate
+from mpec.core.files.spelling import nearest
+from mpec.core.files.text import read_text, write_text
+from mpec.experiments.data.datasets import require
+from mpec.experiments.report.document import Document, write_document
+from mpec.experiments.report.references import references_of_run
+from mpec.experiments.report.standard import alarms, machines, provenance
+from mpec.experiments.report.summary import has_failed
+from mpec.experiments.report.tables import every_row, failure_table
+from mpec.experiments.reproduce import (
     budgeted_cities,
     budgeted_cndp,
     classics,
@@ -23,14 +27,10 @@ from experiments.reproduce import (
     score,
     tolls,
 )
-from experiments.reproduce.reproduction import Reproduction
-from experiments.runner.folder import RunFolder
-from experiments.runner.running import run
-from experiments.runner.suite import Suite
-from mpec.core.errors import InputError
-from mpec.core.records import format_json, validate
-from mpec.core.spelling import nearest
-from mpec.core.text import read_text, write_text
+from mpec.experiments.reproduce.reproduction import Reproduction
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.running import run
+from mpec.experiments.runner.suite import Suite
 
 REPRODUCTIONS: dict[str, Reproduction] = {
     "cndp": cndp.REPRODUCTION,

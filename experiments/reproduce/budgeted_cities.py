@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.document import Table
-from experiments.report.numbers import duration, interval, number
-from experiments.report.recipes import option_in
-from experiments.reproduce import proofs
-from experiments.reproduce.reproduction import Line, Parts, Reproduction, fixed, grouped, under
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.document import Table
+from mpec.experiments.report.numbers import duration, interval, number
+from mpec.experiments.report.recipes import option_in
+from mpec.experiments.reproduce import proofs
+from mpec.experiments.reproduce.reproduction import Line, Parts, Reproduction, fixed, grouped, under
+from mpec.experiments.runner.folder import RunFolder
 
 # The budget for each link that can be widened: about a tenth of such a link's capacity.
 _BUDGETS = {"SiouxFalls": 750, "Berlin-Friedrichshain": 90, "Anaheim": 720}

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.report.document import Table
-from experiments.report.numbers import ABSENT, duration, interval, number
-from experiments.reproduce import proofs
-from experiments.reproduce.reproduction import Parts, Reproduction, fixed
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.document import Table
+from mpec.experiments.report.numbers import ABSENT, duration, interval, number
+from mpec.experiments.reproduce import proofs
+from mpec.experiments.reproduce.reproduction import Parts, Reproduction, fixed
+from mpec.experiments.runner.folder import RunFolder
 
 _SECONDS = 60
 _FOR_CAPACITIES = "do-nothing", "iterative", "hooke-jeeves", "annealing", "descent"

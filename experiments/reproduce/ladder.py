@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.document import Picture, Table
-from experiments.report.figures import plot_profile
-from experiments.report.numbers import ABSENT, duration, number
-from experiments.report.recipes import option_in
-from experiments.reproduce import proofs
-from experiments.reproduce.reproduction import Line, Parts, Reproduction, grouped, under
-from experiments.runner.folder import RunFolder
-from mpec.core.records import read_toml
+from mpec.core.files.records import read_toml
+from mpec.experiments.report.document import Picture, Table
+from mpec.experiments.report.figures import plot_profile
+from mpec.experiments.report.numbers import ABSENT, duration, number
+from mpec.experiments.report.recipes import option_in
+from mpec.experiments.reproduce import proofs
+from mpec.experiments.reproduce.reproduction import Line, Parts, Reproduction, grouped, under
+from mpec.experiments.runner.folder import RunFolder
 from mpec.problems import PROBLEMS
 
 # The formulations meet on each problem's lowest rungs.

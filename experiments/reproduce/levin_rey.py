@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.instances.levin_rey import RECIPES
-from experiments.report.document import Picture, Table
-from experiments.report.numbers import duration, number
-from experiments.reproduce import proofs
-from experiments.reproduce.reproduction import Parts, Reproduction, fixed
-from experiments.runner.folder import RunFolder
+from mpec.experiments.instances.levin_rey import RECIPES
+from mpec.experiments.report.document import Picture, Table
+from mpec.experiments.report.numbers import duration, number
+from mpec.experiments.reproduce import proofs
+from mpec.experiments.reproduce.reproduction import Parts, Reproduction, fixed
+from mpec.experiments.runner.folder import RunFolder
 
 _NETWORKS = {"SF": "Sioux Falls", "EM": "Eastern Massachusetts", "A": "Anaheim", "BMC": "Berlin Mitte Center"}
 _THEIR_GAP = 0.01

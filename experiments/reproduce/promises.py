@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from experiments.report.findings import counted, excess, out_of, percent
-from experiments.reproduce.proofs import HIT
+from mpec.experiments.report.findings import counted, excess, out_of, percent
+from mpec.experiments.reproduce.proofs import HIT
 
 
 def optimal_designs(rows: pd.DataFrame) -> str:

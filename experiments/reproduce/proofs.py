@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.findings import listed, out_of, percent
-from experiments.report.numbers import duration, number
-from experiments.report.style import legend, line, log_scale
-from experiments.report.summary import charged_seconds, is_solved
-from experiments.runner.results import PROVEN_GAP
 from mpec.core.result import CLAIM_TOLERANCE
+from mpec.experiments.report.findings import listed, out_of, percent
+from mpec.experiments.report.numbers import duration, number
+from mpec.experiments.report.style import legend, line, log_scale
+from mpec.experiments.report.summary import charged_seconds, is_solved
+from mpec.experiments.runner.results import PROVEN_GAP
 
 SECONDS = 20
 """The time limit of `exact` on these pages."""

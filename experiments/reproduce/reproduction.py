@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.report.document import Picture, Table
-from experiments.report.numbers import ABSENT, interval
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.document import Picture, Table
+from mpec.experiments.report.numbers import ABSENT, interval
+from mpec.experiments.runner.folder import RunFolder
 
 Parts = Iterable[Table | Picture]
 # A line of a table, with each cell under a group and a name.

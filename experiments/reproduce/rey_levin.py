@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.instances.rey_levin import BUDGET_SHARES, RECIPES
-from experiments.report.document import Picture, Table
-from experiments.report.findings import percent
-from experiments.report.numbers import ABSENT, duration, number
-from experiments.reproduce import proofs
-from experiments.reproduce.reproduction import Parts, Reproduction, fixed, mean_ratio, worst_ratio
-from experiments.runner.folder import RunFolder
-from mpec.core.records import read_toml
+from mpec.core.files.records import read_toml
+from mpec.experiments.instances.rey_levin import BUDGET_SHARES, RECIPES
+from mpec.experiments.report.document import Picture, Table
+from mpec.experiments.report.findings import percent
+from mpec.experiments.report.numbers import ABSENT, duration, number
+from mpec.experiments.reproduce import proofs
+from mpec.experiments.reproduce.reproduction import Parts, Reproduction, fixed, mean_ratio, worst_ratio
+from mpec.experiments.runner.folder import RunFolder
 
 _NETWORKS = {
     "SiouxFalls": "Sioux Falls",

@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 import mpec
-from experiments.report.means import label
-from experiments.report.numbers import interval
-from experiments.report.summary import summarise
-from experiments.report.tables import ratio_table
-from experiments.reproduce import proofs
-from experiments.reproduce.reproduction import Parts, Reproduction
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.means import label
+from mpec.experiments.report.numbers import interval
+from mpec.experiments.report.summary import summarise
+from mpec.experiments.report.tables import ratio_table
+from mpec.experiments.reproduce import proofs
+from mpec.experiments.reproduce.reproduction import Parts, Reproduction
+from mpec.experiments.runner.folder import RunFolder
 
 _EXAMPLE = "mine.py:shortest_routes"
 # From this folder, in a clone.

@@ -1,4 +1,4 @@
-"""The page of the worst-case study. `experiments.search.study` measures its rows."""
+"""The page of the worst-case study. `mpec.experiments.search.study` measures its rows."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.report.document import Document, Table
-from experiments.report.findings import counted, listed, out_of
-from experiments.report.numbers import ABSENT, number, with_fraction
-from experiments.report.references import references_for
-from experiments.report.standard import machines
 from mpec.core.result import CLAIM_TOLERANCE
+from mpec.experiments.report.document import Document, Table
+from mpec.experiments.report.findings import counted, listed, out_of
+from mpec.experiments.report.numbers import ABSENT, number, with_fraction
+from mpec.experiments.report.references import references_for
+from mpec.experiments.report.standard import machines
 
 # In the CSV file, `found` is the worst known, and `proven` the guarantee.
 _COLUMNS = ["problem", "method", "class", "trials", "unaided", "found", "from", "proven", "links", "exact"]

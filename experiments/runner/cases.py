@@ -8,21 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.data.importing import import_network
-from experiments.instances import from_family, load, named, names
-from experiments.instances.built_in import PUBLISHED_NAMES
-from experiments.instances.frozen import SETS, known_result, records
-from experiments.instances.sets import members
-from experiments.runner.folder import RunFolder
-from experiments.runner.records import Case
-from experiments.runner.suite import InstanceEntry, Suite, grid
-from experiments.runner.versions import digest, package_version
 from mpec.cndp.instance import CapacityInstance
 from mpec.core.errors import InputError
+from mpec.core.files.spelling import nearest
+from mpec.core.files.text import read_bytes
 from mpec.core.instance import Instance
 from mpec.core.result import Result
-from mpec.core.spelling import nearest
-from mpec.core.text import read_bytes
+from mpec.experiments.data.importing import import_network
+from mpec.experiments.instances import from_family, load, named, names
+from mpec.experiments.instances.built_in import PUBLISHED_NAMES
+from mpec.experiments.instances.frozen import SETS, known_result, records
+from mpec.experiments.instances.sets import members
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.records import Case
+from mpec.experiments.runner.suite import InstanceEntry, Suite, grid
+from mpec.experiments.runner.versions import digest, package_version
 from mpec.formats.instances import format_instance
 from mpec.network.latency_class import LatencyClass
 
@@ -48,7 +48,7 @@ class _Source(NamedTuple):
 def make_cases(suite: Suite, path: Path, folder: RunFolder | None) -> list[Made]:
     """Read, generate or import every instance. One that the folder already holds is taken from there."""
     earlier = {case.fingerprint: case for case in folder.earlier_cases()} if folder else {}
-    code = [package_version(name) for name in ("mpec", "experiments.instances")]
+    code = [package_version(name) for name in ("mpec", "mpec.experiments.instances")]
     made: dict[tuple[str, str], Made] = {}
     for index, entry in enumerate(suite.instances):
         try:

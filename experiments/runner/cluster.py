@@ -9,9 +9,9 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from experiments.runner.records import Row, Task
-from experiments.runner.supervisor import Supervisor
 from mpec.core.errors import InputError, MpecError
+from mpec.experiments.runner.records import Row, Task
+from mpec.experiments.runner.supervisor import Supervisor
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.02

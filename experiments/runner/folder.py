@@ -7,12 +7,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from experiments.runner.records import Case, Manifest, Row
-from experiments.runner.versions import digest
 from mpec.core.errors import InputError
+from mpec.core.files.records import format_json, read_json, validate
+from mpec.core.files.text import write_bytes, write_text
 from mpec.core.instance import Instance
-from mpec.core.records import format_json, read_json, validate
-from mpec.core.text import write_bytes, write_text
+from mpec.experiments.runner.records import Case, Manifest, Row
+from mpec.experiments.runner.versions import digest
 from mpec.formats.instances import from_dict
 
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from mpec.core.text import write_text
+from mpec.core.files.text import write_text
 
 _FORMAT = 1
 

@@ -4,8 +4,8 @@ import queue
 import threading
 from collections.abc import Generator, Sequence
 
-from experiments.runner.records import Row, Task
-from experiments.runner.supervisor import Supervisor
+from mpec.experiments.runner.records import Row, Task
+from mpec.experiments.runner.supervisor import Supervisor
 
 
 def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[tuple[Task, Row]]:

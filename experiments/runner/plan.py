@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.runner.cases import Made, make_cases
-from experiments.runner.folder import RunFolder
-from experiments.runner.records import Case, Manifest, Row, RowName, Task
-from experiments.runner.suite import MOST_TASKS, MethodEntry, Suite, grid
-from experiments.runner.versions import code_version, digest, sources_of
 from mpec import catalogue
 from mpec.core.errors import InputError, MpecError, NotApplicableError
+from mpec.core.files.records import as_plain, validate
 from mpec.core.options import check_options
-from mpec.core.records import as_plain, validate
 from mpec.core.settings import Settings
+from mpec.experiments.runner.cases import Made, make_cases
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.records import Case, Manifest, Row, RowName, Task
+from mpec.experiments.runner.suite import MOST_TASKS, MethodEntry, Suite, grid
+from mpec.experiments.runner.versions import code_version, digest, sources_of
 from mpec.formats.designs import read_design
 from mpec.formats.instances import from_dict
 from mpec.plugins import names_a_file, split_name

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.runner.cases import latency_class_of
-from experiments.runner.folder import RunFolder
-from experiments.runner.records import Case, Manifest, Row, RowName
 from mpec import catalogue
 from mpec.comparison import Audit, audit
 from mpec.core.errors import MpecError
 from mpec.core.result import CLAIM_TOLERANCE, Result, relative_gap
+from mpec.experiments.runner.cases import latency_class_of
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.records import Case, Manifest, Row, RowName
 
 # An optimum counts as proven in reports at this gap, whatever gap a method was asked for.
 PROVEN_GAP = 1e-4

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.report.text import as_csv
-from experiments.runner.folder import RunFolder
-from experiments.runner.local import run_locally
-from experiments.runner.plan import Plan, make_plan
-from experiments.runner.records import Row, Task
-from experiments.runner.results import COLUMNS, record_breakers, tabulate
-from experiments.runner.suite import Suite, read_suite
 from mpec.core.errors import InputError
+from mpec.core.files.text import write_text
 from mpec.core.result import Result
-from mpec.core.text import write_text
+from mpec.experiments.report.text import as_csv
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.local import run_locally
+from mpec.experiments.runner.plan import Plan, make_plan
+from mpec.experiments.runner.records import Row, Task
+from mpec.experiments.runner.results import COLUMNS, record_breakers, tabulate
+from mpec.experiments.runner.suite import Suite, read_suite
 
 
 def run_suite(
@@ -88,7 +88,7 @@ def run(
 
 def _outcomes(tasks: list[Task], jobs: int, scheduler: str | None) -> Generator[tuple[Task, Row]]:
     if scheduler and tasks:
-        from experiments.runner.cluster import run_on_cluster
+        from mpec.experiments.runner.cluster import run_on_cluster
 
         return run_on_cluster(tasks, scheduler)
     return run_locally(tasks, jobs)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from experiments.instances.sets import members
-from experiments.runner.plan import design_file
-from experiments.runner.suite import Suite
 from mpec import catalogue
 from mpec.core.errors import InputError, NotApplicableError
+from mpec.core.files.records import validate
 from mpec.core.options import check_options
-from mpec.core.records import validate
+from mpec.experiments.instances.sets import members
+from mpec.experiments.runner.plan import design_file
+from mpec.experiments.runner.suite import Suite
 
 
 def score_suite(

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
-from mpec.core.records import read_toml, validate
+from mpec.core.files.records import read_toml, validate
 from mpec.core.settings import Settings
 from mpec.core.types import Finite, Positive, Record, Version
 

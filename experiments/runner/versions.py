@@ -12,8 +12,8 @@ from typing import Any
 
 import psutil
 
+from mpec.core.files.text import read_bytes
 from mpec.core.method import Method
-from mpec.core.text import read_bytes
 
 _PACKAGES = "mpec-bench", "numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "gurobipy"
 
@@ -31,17 +31,24 @@ def digest(*parts: object) -> str:
 def package_version(name: str) -> str:
     """A hash of a package's sources. Its version number would miss an edit."""
     module = import_module(name)
-    files = [file for folder in getattr(module, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
+    files = [file for folder in getattr(module, "__path__", ()) for file in _sources_in(Path(folder))]
     if not files and (file := getattr(module, "__file__", None)):  # A single module.
         files = [Path(file)]
     return digest(*(file.read_bytes().replace(b"\r\n", b"\n") for file in files))
+
+
+def _sources_in(folder: Path) -> list[Path]:
+    """Without the two packages that are installed inside `mpec`: an edit to a figure should cost no row."""
+    inner = [folder / "heuristics", folder / "experiments"] if folder.name == "mpec" else []
+    return [file for file in sorted(folder.rglob("*.py")) if not any(map(file.is_relative_to, inner))]
 
 
 def code_version(method: Method | None) -> str:
     """Of `mpec`, whose evaluator scores every row, and of the package that an installed method comes from."""
     function = method.function if method else "mpec"
     home = function.partition(":")[0] if isinstance(function, str) else getattr(function, "__module__", "mpec")
-    return digest(package_version("mpec"), package_version(home.partition(".")[0]))
+    package = "mpec.heuristics" if home.startswith("mpec.heuristics.") else home.partition(".")[0]
+    return digest(package_version("mpec"), package_version(package))
 
 
 def sources_of(script: Path) -> dict[str, bytes]:
@@ -57,7 +64,7 @@ def sources_of(script: Path) -> dict[str, bytes]:
         for module in _imports(sources[name]):
             if (folder / f"{module}.py").is_file():
                 waiting.append(folder / f"{module}.py")
-            elif module not in ("mpec", "heuristics", "experiments"):
+            elif module != "mpec":
                 waiting += sorted((folder / module).rglob("*.py"))
     return sources
 

@@ -17,17 +17,17 @@ from typing import Any
 
 import numpy as np
 
-from experiments.runner.records import Row, Task
-from experiments.runner.versions import code_version, digest, environment
 from mpec import catalogue
 from mpec.certificates.format import BeyondRangeError, InvalidError
 from mpec.certifying import check_certificate
-from mpec.core import clock
 from mpec.core.errors import MpecError, NotApplicableError
 from mpec.core.instance import Instance
 from mpec.core.method import Method, Proposal
 from mpec.core.result import Result, marked_if_late
 from mpec.core.run import Progress
+from mpec.core.runtime import clock
+from mpec.experiments.runner.records import Row, Task
+from mpec.experiments.runner.versions import code_version, digest, environment
 from mpec.formats.instances import from_dict
 from mpec.plugins import describe_failure, from_file, split_name
 from mpec.solving import solve

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import psutil
 
-from experiments.runner.records import Task
-from mpec.core.child_process import ChildProcess
+from mpec.core.runtime.child_process import ChildProcess
+from mpec.experiments.runner.records import Task
 
 BYTES_IN_A_GIGABYTE = 1e9
 

@@ -11,16 +11,16 @@ import numpy as np
 from cmaes import CMA
 
 import mpec
-from experiments.search.candidates import REACH, Candidate
-from experiments.search.moves import Moves
-from experiments.search.rivals import swapped
-from experiments.search.spaces import Space
-from mpec.core import clock
 from mpec.core.errors import InputError, NotApplicableError, RejectedDesignError
 from mpec.core.instance import Instance
 from mpec.core.method import Method
 from mpec.core.result import CLAIM_TOLERANCE, Result
+from mpec.core.runtime import clock
 from mpec.core.types import Floats
+from mpec.experiments.search.candidates import REACH, Candidate
+from mpec.experiments.search.moves import Moves
+from mpec.experiments.search.rivals import swapped
+from mpec.experiments.search.spaces import Space
 from mpec.solving import INTERRUPTED
 
 # The share of the ratio that a simpler or rounder instance may give up.

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments.search.worst import WorstCase
 from mpec.core.result import Result
+from mpec.experiments.search.worst import WorstCase
 
 _EXTREME = 1.5
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from experiments.search.candidates import REACH, Candidate, Link
+from mpec.experiments.search.candidates import REACH, Candidate, Link
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.instances.draws import POWERS
-from experiments.search import rivals
-from experiments.search.candidates import REACH, Candidate
 from mpec.core.types import Floats
+from mpec.experiments.instances.draws import POWERS
+from mpec.experiments.search import rivals
+from mpec.experiments.search.candidates import REACH, Candidate
 
 # A copy is worse than its original by this share, so that a method has a reason to pass it by.
 _HANDICAP = 1e-5

@@ -10,23 +10,23 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import mpec
-from experiments.instances import generate
-from experiments.instances.draws import POWERS
-from experiments.report.document import Document
-from experiments.report.numbers import ABSENT, number
-from experiments.reproduce import publish, worst_cases
-from experiments.reproduce.worst_cases import Outcome
-from experiments.runner.kept import keep, recall
-from experiments.runner.versions import code_version, digest, environment, package_version
-from experiments.search.explanations import explain
-from experiments.search.spaces import SPACES
-from experiments.search.worst import Effort, WorstCase, certify, class_for, search
 from mpec.catalogue import resolve
-from mpec.core import clock
 from mpec.core.errors import InputError, MpecError, NotApplicableError
+from mpec.core.files.records import validate
 from mpec.core.instance import Instance
-from mpec.core.records import validate
+from mpec.core.runtime import clock
 from mpec.core.settings import Settings
+from mpec.experiments.instances import generate
+from mpec.experiments.instances.draws import POWERS
+from mpec.experiments.report.document import Document
+from mpec.experiments.report.numbers import ABSENT, number
+from mpec.experiments.reproduce import publish, worst_cases
+from mpec.experiments.reproduce.worst_cases import Outcome
+from mpec.experiments.runner.kept import keep, recall
+from mpec.experiments.runner.versions import code_version, digest, environment, package_version
+from mpec.experiments.search.explanations import explain
+from mpec.experiments.search.spaces import SPACES
+from mpec.experiments.search.worst import Effort, WorstCase, certify, class_for, search
 from mpec.formats.instances import format_instance
 from mpec.plugins import describe_failure
 
@@ -104,7 +104,7 @@ def _recalled_or_searched(
 
 
 def _key(case: _Case, effort: Effort, held: str | None) -> str:
-    code = code_version(resolve(case.method, case.problem)), package_version("experiments.search")
+    code = code_version(resolve(case.method, case.problem)), package_version("mpec.experiments.search")
     return digest(code, case.label, case.share, effort, held)
 
 

@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mpec
-from experiments.search.candidates import Candidate, Link
-from experiments.search.evolution import Evolution
-from experiments.search.spaces import SPACES
 from mpec.catalogue import resolve
 from mpec.comparison import Comparison, rank
-from mpec.core import clock
 from mpec.core.errors import InputError
+from mpec.core.files.records import validate
+from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
 from mpec.core.method import Method
-from mpec.core.records import validate
+from mpec.core.runtime import clock
 from mpec.core.settings import Settings
-from mpec.core.spelling import nearest
 from mpec.core.types import Floats
+from mpec.experiments.search.candidates import Candidate, Link
+from mpec.experiments.search.evolution import Evolution
+from mpec.experiments.search.spaces import SPACES
 from mpec.problems import PROBLEMS, problem_named
 
 # Of the time limit. Simplifying the worst instance, and proving its optimum, each have the second.

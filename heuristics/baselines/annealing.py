@@ -3,9 +3,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from heuristics.baselines.landscape import Landscape
 from mpec.cndp.instance import CapacityInstance
 from mpec.core.run import Run
+from mpec.heuristics.baselines.landscape import Landscape
 
 # The first and the last temperature, as shares of the cost, and step, as multiples of a link's scale.
 _TEMPERATURES = 1e-1, 1e-5

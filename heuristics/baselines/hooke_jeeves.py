@@ -3,10 +3,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from heuristics.baselines.landscape import Landscape
 from mpec.cndp.instance import CapacityInstance
 from mpec.core.run import Run
 from mpec.core.types import Floats
+from mpec.heuristics.baselines.landscape import Landscape
 
 # A move must leave at most this share of the cost. A smaller gain may be the equilibrium's rounding.
 _BETTER = 1 - 1e-7

@@ -3,10 +3,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from heuristics.baselines.landscape import Landscape
 from mpec.cndp.allocation import Allocator
 from mpec.cndp.instance import CapacityInstance
 from mpec.core.run import Run
+from mpec.heuristics.baselines.landscape import Landscape
 
 # It has settled once no link changes by more than this share of its scale.
 _SETTLED = 1e-6

@@ -17,22 +17,22 @@ import pyomo.environ as pyo
 from pydantic import Field
 from pyomo.core.expr import identify_variables
 
-from heuristics.baselines.landscape import Landscape
 from mpec.cndp import kkt as capacity_kkt
 from mpec.cndp.instance import CapacityInstance
 from mpec.cndp.relaxation import design_for_system
-from mpec.core import clock
 from mpec.core.errors import NotApplicableError
 from mpec.core.run import Run
+from mpec.core.runtime import clock
 from mpec.core.settings import RESOLUTION
 from mpec.core.types import Floats
+from mpec.heuristics.baselines.landscape import Landscape
 from mpec.modelling.bilevel import BilevelModel
 from mpec.optimisation import solver_search
 from mpec.tolls import kkt as toll_kkt
 from mpec.tolls.instance import Tolls
 
 if TYPE_CHECKING:
-    from heuristics.baselines.ipopt import Program
+    from mpec.heuristics.baselines.ipopt import Program
 
 # Beyond so many origins × arcs, one iteration of Ipopt outlasts a short time limit.
 _MOST_FLOWS = 5000
@@ -113,14 +113,14 @@ def _solve(instance: CapacityInstance | Tolls, run: Run, schedules: list[_Schedu
 def _require_ipopt() -> None:
     with clock.paused():  # Loading a solver is not solving.
         try:
-            importlib.import_module("heuristics.baselines.ipopt")
+            importlib.import_module("mpec.heuristics.baselines.ipopt")
         except ImportError:
             raise NotApplicableError("it needs Ipopt, which comes with pip install 'mpec-bench[ipopt]'") from None
 
 
 def _regularised(bilevel: BilevelModel, run: Run) -> "Program":
     """The `kkt` model without strong duality, which would force every f · r to 0 however large t is."""
-    from heuristics.baselines.ipopt import Program
+    from mpec.heuristics.baselines.ipopt import Program
 
     model = bilevel.model
     block = bilevel.fresh_block()

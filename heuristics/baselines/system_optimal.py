@@ -1,11 +1,11 @@
 from math import inf
 
-from heuristics.budgeted_cndp.convex_relaxation import convex_relaxation
-from heuristics.cndp.guarantees import price_of_anarchy, propose, unrepaired_at
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.cndp.instance import Cndp, is_from_scratch
 from mpec.core.method import Proposal
 from mpec.core.run import Run
+from mpec.heuristics.budgeted_cndp.convex_relaxation import convex_relaxation
+from mpec.heuristics.cndp.guarantees import price_of_anarchy, propose, unrepaired_at
 
 
 def system_optimal(instance: Cndp, run: Run) -> Proposal | None:

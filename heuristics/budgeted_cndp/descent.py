@@ -1,5 +1,5 @@
 """The search is the same with a budget as without."""
 
-from heuristics.cndp.descent import descent
+from mpec.heuristics.cndp.descent import descent
 
 __all__ = ["descent"]

@@ -1,9 +1,9 @@
 import numpy as np
 
-from heuristics.budgeted_cndp.affine_paths import affine_paths, delay, propose
 from mpec.cndp.instance import BudgetedCndp
 from mpec.core.errors import NotApplicableError
 from mpec.core.method import Proposal
+from mpec.heuristics.budgeted_cndp.affine_paths import affine_paths, delay, propose
 
 
 def parallel_links(instance: BudgetedCndp) -> Proposal:

@@ -2,10 +2,10 @@ from functools import partial
 
 import numpy as np
 
-from heuristics.budgeted_cndp.affine_paths import AffinePath, affine_paths, delay, propose
 from mpec.cndp.instance import BudgetedCndp
 from mpec.core.method import Proposal
 from mpec.core.types import Floats
+from mpec.heuristics.budgeted_cndp.affine_paths import AffinePath, affine_paths, delay, propose
 from mpec.optimisation.multipliers import find_multiplier
 
 

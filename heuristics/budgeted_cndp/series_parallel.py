@@ -3,12 +3,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from heuristics.budgeted_cndp.delay_tables import DelayTables, largest_grid
 from mpec.cndp.instance import BudgetedCndp
 from mpec.cndp.relaxation import NO_FIT
 from mpec.core.errors import NotApplicableError
 from mpec.core.method import Proposal
 from mpec.core.run import Run
+from mpec.heuristics.budgeted_cndp.delay_tables import DelayTables, largest_grid
 from mpec.network.latency_class import LatencyClass
 from mpec.network.series_parallel import Piece
 

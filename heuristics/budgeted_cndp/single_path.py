@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from heuristics.budgeted_cndp.convex_relaxation import convex_relaxation
 from mpec.cndp.instance import BudgetedCndp
 from mpec.core.errors import NotApplicableError
 from mpec.core.method import Proposal
 from mpec.core.run import Run
+from mpec.heuristics.budgeted_cndp.convex_relaxation import convex_relaxation
 
 
 def single_path(instance: BudgetedCndp, run: Run) -> Proposal | None:

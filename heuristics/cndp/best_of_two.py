@@ -1,9 +1,9 @@
-from heuristics.cndp.guarantees import better_of_both, break_even_share, propose, scaling_at, shrinking_at
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.cndp.from_scratch.repairs import scaled_uniformly, shrunk_to_equilibrium
 from mpec.cndp.instance import Cndp
 from mpec.core.method import Proposal
 from mpec.core.run import Run
+from mpec.heuristics.cndp.guarantees import better_of_both, break_even_share, propose, scaling_at, shrinking_at
 
 
 def best_of_two(instance: Cndp, run: Run, *, shortcut: bool = False) -> Proposal:

@@ -1,8 +1,8 @@
-from heuristics.cndp.guarantees import either_alone, propose, shrinking_at
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.cndp.from_scratch.repairs import shrunk_to_equilibrium
 from mpec.cndp.instance import Cndp
 from mpec.core.method import Proposal
+from mpec.heuristics.cndp.guarantees import either_alone, propose, shrinking_at
 
 
 def bring_to_equilibrium(instance: Cndp) -> Proposal:

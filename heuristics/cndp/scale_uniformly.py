@@ -1,8 +1,8 @@
-from heuristics.cndp.guarantees import either_alone, propose, scaling_at
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.cndp.from_scratch.repairs import scaled_uniformly
 from mpec.cndp.instance import Cndp
 from mpec.core.method import Proposal
+from mpec.heuristics.cndp.guarantees import either_alone, propose, scaling_at
 
 
 def scale_uniformly(instance: Cndp) -> Proposal:

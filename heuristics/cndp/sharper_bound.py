@@ -8,7 +8,7 @@ from math import sqrt
 
 from scipy.optimize import brentq
 
-from heuristics.cndp.guarantees import shrinking_at
+from mpec.heuristics.cndp.guarantees import shrinking_at
 from mpec.network.latency_class import LatencyClass
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 
-from heuristics.cndp.guarantees import propose
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.cndp.instance import Cndp
 from mpec.core.errors import NotApplicableError
 from mpec.core.method import Proposal
+from mpec.heuristics.cndp.guarantees import propose
 
 
 def single_sink(instance: Cndp) -> Proposal:

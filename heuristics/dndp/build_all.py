@@ -1,10 +1,10 @@
 import numpy as np
 
-from heuristics.dndp.guarantees import price_of_anarchy
 from mpec.core.errors import NotApplicableError, UnroutableError
 from mpec.core.method import Proposal
 from mpec.core.run import Run
 from mpec.dndp.instance import Dndp
+from mpec.heuristics.dndp.guarantees import price_of_anarchy
 
 
 def build_all(instance: Dndp, run: Run) -> Proposal:

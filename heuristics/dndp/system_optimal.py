@@ -1,8 +1,8 @@
-from heuristics.dndp.guarantees import price_of_anarchy
 from mpec.core.method import Proposal
 from mpec.core.run import Run
 from mpec.dndp.instance import Dndp
 from mpec.dndp.system_design import design_for_system
+from mpec.heuristics.dndp.guarantees import price_of_anarchy
 
 
 def system_optimal(instance: Dndp, run: Run) -> Proposal | None:

@@ -1,11 +1,11 @@
 import math
 from typing import Literal
 
-from heuristics.expansion.proximal import proximal_flows
 from mpec.core.run import Run
 from mpec.core.types import Floats
 from mpec.expansion.instance import Expansion
 from mpec.expansion.relaxation import relax
+from mpec.heuristics.expansion.proximal import proximal_flows
 
 
 def convexified(instance: Expansion, run: Run, *, subproblem: Literal["kernel", "proximal"] = "kernel") -> None:

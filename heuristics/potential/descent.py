@@ -2,8 +2,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from heuristics.potential.exchange import Exchanges
 from mpec.core.run import Run
+from mpec.heuristics.potential.exchange import Exchanges
 from mpec.potential.instance import Potential
 from mpec.potential.local_search import LocalSearch
 

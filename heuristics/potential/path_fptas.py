@@ -2,10 +2,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from heuristics.potential.paths import best_on_path, level, weights
-from heuristics.potential.restricted_path import cheapest_short_path
 from mpec.core.method import Proposal
 from mpec.core.run import Run
+from mpec.heuristics.potential.paths import best_on_path, level, weights
+from mpec.heuristics.potential.restricted_path import cheapest_short_path
 from mpec.potential.instance import Potential
 from mpec.potential.relaxation import is_feasible
 

@@ -3,10 +3,10 @@ from functools import partial
 
 import numpy as np
 
-from heuristics.potential.fronts import Front, cheapest, front_of_options
 from mpec.core.errors import NotApplicableError
 from mpec.core.method import Proposal
 from mpec.core.run import Run
+from mpec.heuristics.potential.fronts import Front, cheapest, front_of_options
 from mpec.potential.instance import Potential
 from mpec.potential.relaxation import is_feasible
 

@@ -2,9 +2,9 @@ from functools import partial
 
 import numpy as np
 
-from heuristics.potential.fronts import cheapest, front_of_options
 from mpec.core.method import Proposal
 from mpec.core.run import Run
+from mpec.heuristics.potential.fronts import cheapest, front_of_options
 from mpec.potential.instance import Potential
 from mpec.potential.relaxation import is_feasible
 

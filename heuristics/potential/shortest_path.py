@@ -1,9 +1,9 @@
 import numpy as np
 
-from heuristics.potential.paths import best_on_path, level, weights
 from mpec.core.errors import NotApplicableError
 from mpec.core.method import Proposal
 from mpec.core.run import Run
+from mpec.heuristics.potential.paths import best_on_path, level, weights
 from mpec.potential.instance import Potential
 from mpec.potential.relaxation import is_feasible
 

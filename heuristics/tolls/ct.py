@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from heuristics.tolls.iteration import Repetitions, Rule, State, set_tolls
 from mpec.core.method import Proposal
 from mpec.core.run import Run
 from mpec.core.types import Floats
+from mpec.heuristics.tolls.iteration import Repetitions, Rule, State, set_tolls
 from mpec.tolls.instance import Tolls
 
 

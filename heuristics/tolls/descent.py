@@ -3,10 +3,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from heuristics.tolls.ct import ct
-from heuristics.tolls.emcd import emcd
-from heuristics.tolls.mct import mct
 from mpec.core.run import Run
+from mpec.heuristics.tolls.ct import ct
+from mpec.heuristics.tolls.emcd import emcd
+from mpec.heuristics.tolls.mct import mct
 from mpec.tolls.instance import Tolls
 from mpec.tolls.local_search import LocalSearch, begin
 from mpec.tolls.rules import RULES

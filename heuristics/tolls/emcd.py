@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from heuristics.tolls.iteration import LEAST_CHANGE, Repetitions, Rule, State, set_tolls
 from mpec.core.method import Proposal
 from mpec.core.run import Run
 from mpec.core.types import Floats
+from mpec.heuristics.tolls.iteration import LEAST_CHANGE, Repetitions, Rule, State, set_tolls
 from mpec.tolls.instance import Tolls
 
 # This gives about as many iterations as the paper's Table 2. With MCT's 0.9, the smaller tolls freeze too early.

@@ -2,10 +2,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from heuristics.tolls.iteration import LEAST_CHANGE, Repetitions, Rule, State, set_tolls
 from mpec.core.method import Proposal
 from mpec.core.run import Run
 from mpec.core.types import Floats
+from mpec.heuristics.tolls.iteration import LEAST_CHANGE, Repetitions, Rule, State, set_tolls
 from mpec.tolls.instance import Tolls
 
 _COOLING = 0.9

@@ -3,11 +3,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import Polynomial as Series
 
-from heuristics.tolls.parallel import ParallelLinks
 from mpec.core.errors import NotApplicableError
 from mpec.core.method import Proposal
 from mpec.core.run import Run
 from mpec.core.types import Floats
+from mpec.heuristics.tolls.parallel import ParallelLinks
 from mpec.network.latency import Latency, Polynomial, Power, Queue
 from mpec.tolls.instance import Tolls
 from mpec.tolls.relaxation import prove_system_optimum

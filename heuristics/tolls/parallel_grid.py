@@ -4,9 +4,9 @@ from itertools import count, pairwise
 
 import numpy as np
 
-from heuristics.tolls.parallel import ParallelLinks, Split
 from mpec.core.method import Proposal
 from mpec.core.run import Run
+from mpec.heuristics.tolls.parallel import ParallelLinks, Split
 from mpec.tolls.instance import Tolls
 from mpec.tolls.relaxation import prove_system_optimum
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpec.certificates.intervals import Array
+from mpec.certificates.arithmetic.intervals import Array
 
 
 def ask(adviser: Callable[..., Any], *arguments: Any, shape: tuple[int, ...]) -> Array:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpec.certificates.intervals import Array
+from mpec.certificates.arithmetic.intervals import Array
 
 FORMAT = 2
 MOST_BYTES = 500 * 10**6

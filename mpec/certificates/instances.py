@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mpec.certificates.arithmetic.intervals import Array
 from mpec.certificates.format import BeyondRangeError
-from mpec.certificates.intervals import Array
 
 InstanceData = Mapping[str, Any]
 

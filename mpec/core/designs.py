@@ -2,18 +2,15 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpec.core.errors import RejectedDesignError
-from mpec.core.nodes import one_spelling
+from mpec.core.nodes import Node, one_spelling
 from mpec.core.types import Floats
-
-if TYPE_CHECKING:
-    from mpec.core.instance import Instance
 
 Design: TypeAlias = ArrayLike | Mapping[Any, float]
 
@@ -26,10 +23,28 @@ _SEPARATOR = re.compile(r"\s*(?:-+>|→|[-–,;_/:|]|\s)\s*")
 _LONGEST_NAME = 200
 
 
+class _Link(Protocol):
+    @property
+    def tail(self) -> Node: ...
+
+    @property
+    def head(self) -> Node: ...
+
+
+class Network(Protocol):
+    """As much of an instance as it takes to name its links."""
+
+    @property
+    def links(self) -> Sequence[_Link]: ...
+
+    @property
+    def nodes(self) -> Sequence[Node]: ...
+
+
 class LinkNames:
     """Finds an instance's links by their numbers or their ends. Raises RejectedDesignError where it cannot."""
 
-    def __init__(self, instance: "Instance") -> None:
+    def __init__(self, instance: Network) -> None:
         self.ends = [(link.tail, link.head) for link in instance.links]
         self._is_directed = getattr(instance, "directed", False)
         self._nodes = instance.nodes
@@ -107,7 +122,7 @@ def _node(name: object) -> int | str:
         raise RejectedDesignError(f"{name!r:.40} is neither a link's number nor a node") from None
 
 
-def as_numbers(instance: "Instance", design: Design) -> Floats:
+def as_numbers(instance: Network, design: Design) -> Floats:
     """One finite number for each link, of which none is negative. Raises RejectedDesignError with the cause."""
     link_count = len(instance.links)
     values = in_link_order(instance, design)
@@ -122,7 +137,7 @@ def as_numbers(instance: "Instance", design: Design) -> Floats:
     return np.maximum(values, 0.0)
 
 
-def in_link_order(instance: "Instance", design: Any) -> Floats:
+def in_link_order(instance: Network, design: Any) -> Floats:
     """A copy as an array, which is not yet checked. A link that a dictionary leaves out gets 0."""
     if isinstance(design, Mapping) or _is_indexed_by_link(design, len(instance.links)):
         return _from_pairs(LinkNames(instance), design.items())

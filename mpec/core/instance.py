@@ -49,7 +49,7 @@ class Units(NamedTuple):
 class Instance(Record):
     """An instance of any problem. It cannot be changed: `model_copy(update=…)` makes another.
 
-    Get one from `read`, `from_dict`, `from_frames` or `experiments.generate`. Each problem's subclass adds
+    Get one from `read`, `from_dict`, `from_frames` or `mpec.experiments.generate`. Each problem's subclass adds
     the other keys of its file as attributes.
 
     Attributes:

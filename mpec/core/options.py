@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mpec.core.errors import InputError
-from mpec.core.spelling import nearest
+from mpec.core.files.spelling import nearest
 
 
 def options_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

@@ -7,9 +7,9 @@ from typing import Any, Literal
 from pydantic import StrictInt
 
 from mpec.core.display import MOST_ROWS, brief, facts_as_html, rows_as_html
-from mpec.core.records import format_json, read_json, validate
+from mpec.core.files.records import format_json, read_json, validate
+from mpec.core.files.text import write_text
 from mpec.core.settings import Settings
-from mpec.core.text import write_text
 from mpec.core.types import Finite, Record, Version
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown", "rejected"]

@@ -10,10 +10,10 @@ import numpy as np
 
 from mpec.certificates.untrusted.recording import Recorder
 from mpec.certificates.untrusted.roots import ROOT_WRITERS
-from mpec.core import clock
 from mpec.core.designs import Design, in_link_order
 from mpec.core.errors import RejectedDesignError
 from mpec.core.instance import Evaluation, Instance, Units
+from mpec.core.runtime import clock
 from mpec.core.settings import Settings
 from mpec.core.types import Floats
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from mpec.core.spelling import nearest
+from mpec.core.files.spelling import nearest
 from mpec.core.types import NonNegative, Positive, Record
 
 SOLVERS = ("highs", "scip", "gurobi")

@@ -10,8 +10,8 @@ from mpec.core.run import Run
 from mpec.core.types import Floats, Mask
 from mpec.dndp.choices import Choices
 from mpec.dndp.instance import Dndp
+from mpec.dndp.multiplier_update import NO_LOSS, Sample, SelfishLoss, raised_weight
 from mpec.dndp.relaxation import Relaxation, Step
-from mpec.dndp.steering import NO_LOSS, Sample, SelfishLoss, raised_weight
 from mpec.dndp.transcript import Transcript
 from mpec.equilibrium.full_queues import FullQueuesError
 from mpec.wardrop.strong_duality.multipliers import BudgetSearch, Multipliers

@@ -8,8 +8,8 @@ import numpy as np
 from mpec.core.compiled import kernel
 from mpec.core.types import Floats, Indices, Mask
 from mpec.dndp.instance import EXISTS, Dndp
+from mpec.equilibrium.convex_combinations import envelope
 from mpec.equilibrium.cost_table import CAPACITY, COST_FROM, COST_TO, FREE, MIXED_TO, SECOND_CAPACITY, WITNESS
-from mpec.equilibrium.mixtures import envelope
 from mpec.wardrop.strong_duality.controls import Setting
 from mpec.wardrop.strong_duality.link_terms import ROUNDING, least_term
 

@@ -10,7 +10,7 @@ from mpec.core.run import Run
 from mpec.core.types import Mask
 from mpec.dndp.instance import Dndp
 from mpec.dndp.relaxation import Relaxation, Step
-from mpec.wardrop.strong_duality.witness_routes import WitnessLister
+from mpec.wardrop.strong_duality.test_flow_routes import WitnessLister
 
 
 class Transcript:

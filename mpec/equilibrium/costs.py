@@ -6,6 +6,7 @@ import numpy as np
 
 from mpec.core.compiled import inlined, kernel
 from mpec.core.types import Floats
+from mpec.equilibrium.convex_combinations import mixture_cost
 from mpec.equilibrium.cost_table import (
     CAPACITY,
     CAPACITY_PRICE,
@@ -34,7 +35,6 @@ from mpec.equilibrium.cost_table import (
     TOLL,
     UNIT_COST,
 )
-from mpec.equilibrium.mixtures import mixture_cost
 
 # A root's slope is infinite at 0, so no utilisation is taken to be below this.
 _TINY = 1e-100

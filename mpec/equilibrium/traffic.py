@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpec.core import clock
 from mpec.core.errors import InputError, UnroutableError
+from mpec.core.runtime import clock
 from mpec.core.types import Floats, Indices
 from mpec.equilibrium import costs
 from mpec.equilibrium.assignment import Assignment, Gradient

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from mpec.core.errors import InputError
-from mpec.core.spelling import nearest
+from mpec.core.files.spelling import nearest
 
 
 class Aliases(NamedTuple):

@@ -9,11 +9,11 @@ from pydantic import ConfigDict
 
 from mpec.core.designs import in_link_order
 from mpec.core.errors import InputError, RejectedDesignError
+from mpec.core.files.records import read_json, validate
 from mpec.core.instance import Instance
-from mpec.core.records import read_json, validate
 from mpec.core.types import Finite, NonNegative, Record, Version
 from mpec.formats.tables.designs import design_in
-from mpec.formats.tables.sheets import Sheet, SheetRow, cleaned, is_table, read_sheet
+from mpec.formats.tables.reading.sheets import Sheet, SheetRow, cleaned, is_table, read_sheet
 
 _SHEETS = "design", "designs", "links"
 

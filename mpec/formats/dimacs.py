@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mpec.core.errors import InputError
-from mpec.core.text import read_text
+from mpec.core.files.text import read_text
 
 _HEADER = re.compile(r"p\s+cnf\s+([0-9]{1,9})\s+([0-9]{1,9})", re.IGNORECASE)
 _LITERAL = re.compile(r"[-+]?[0-9]{1,9}")

@@ -8,9 +8,9 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from mpec.core.errors import InputError
+from mpec.core.files.records import format_json, read_json, validate
+from mpec.core.files.text import write_text
 from mpec.core.instance import Instance
-from mpec.core.records import format_json, read_json, validate
-from mpec.core.text import write_text
 from mpec.problems import PROBLEMS, problem_named
 
 

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity
 
 from mpec.core.errors import InputError
-from mpec.core.text import refuse_overwrite, write_bytes
+from mpec.core.files.text import refuse_overwrite, write_bytes
 from mpec.modelling.complementarity import replace_complementarity
 from mpec.modelling.formulation import Formulation
 

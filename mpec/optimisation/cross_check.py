@@ -6,9 +6,9 @@ work every bound out from dual values, so rounding can weaken them but not make 
 
 from collections.abc import Callable
 
-from mpec.core import clock
 from mpec.core.result import exceeds
 from mpec.core.run import Run
+from mpec.core.runtime import clock
 from mpec.network.graph import Graph
 from mpec.solvers import BADLY_SCALED
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mpec.core import clock
 from mpec.core.run import Run
+from mpec.core.runtime import clock
 from mpec.core.types import Floats, Indices, Mask
 from mpec.optimisation.branch_and_bound import branch_and_bound
 from mpec.optimisation.option_transcript import Step, Transcript

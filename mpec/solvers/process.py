@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mpec.core import clock
-from mpec.core.child_process import ChildProcess
 from mpec.core.errors import SolverError
+from mpec.core.runtime import clock
+from mpec.core.runtime.child_process import ChildProcess
 
 _START_UP_SECONDS = 120
 

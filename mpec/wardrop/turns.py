@@ -13,8 +13,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
-from mpec.core import clock
 from mpec.core.run import Notes, Run
+from mpec.core.runtime import clock
 
 Prover = Callable[[Run], None]
 # One short step of a search for better designs.

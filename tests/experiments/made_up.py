@@ -1,7 +1,7 @@
 """Tables of results in which no method ran."""
 
-from experiments.runner.records import Case, Manifest, Row, RowName
-from experiments.runner.results import tabulate
+from mpec.experiments.runner.records import Case, Manifest, Row, RowName
+from mpec.experiments.runner.results import tabulate
 
 PROOF = {"status": "optimal", "objective": 1.0, "lower_bound": 1.0}
 OPEN = {"objective": 1.0, "lower_bound": 0.9}

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 import mpec
-from experiments import freeze, generate, load, read_results
-from experiments.instances import frozen, sets
-from experiments.instances.frozen import improve, selection
-from experiments.instances.frozen.reprove import reprove
-from heuristics.tolls import CITATIONS
+from mpec.experiments import freeze, generate, load, read_results
+from mpec.experiments.instances import frozen, sets
+from mpec.experiments.instances.frozen import improve, selection
+from mpec.experiments.instances.frozen.reprove import reprove
+from mpec.heuristics.tolls import CITATIONS
 from tests.support import released_problems
 
 CORE = frozen.core_records()

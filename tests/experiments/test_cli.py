@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mpec
-from experiments.instances import generate
+from mpec.experiments.instances import generate
 from tests.support import ROOT, SHARED, needs_shared, triangle
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-import experiments
+from mpec import experiments
 from tests.processes import started, wait_for
 from tests.support import ROOT
 

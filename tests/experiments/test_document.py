@@ -5,8 +5,8 @@ import json
 import pandas as pd
 import pytest
 
-from experiments.report.document import Document, Picture, Table, write_document
-from experiments.reproduce import publish
+from mpec.experiments.report.document import Document, Picture, Table, write_document
+from mpec.experiments.reproduce import publish
 
 CELLS = pd.DataFrame({"a": [1]})
 PAGES = ["README.md", "index.html", "report.tex"]

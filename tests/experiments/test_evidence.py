@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.benchmark import Timing, page
-from experiments.report.style import new_axes
-from experiments.reproduce import REPRODUCTIONS, proofs, worst_cases
-from experiments.runner.scoring import score_suite
+from mpec.experiments.benchmark import Timing, page
+from mpec.experiments.report.style import new_axes
+from mpec.experiments.reproduce import REPRODUCTIONS, proofs, worst_cases
+from mpec.experiments.runner.scoring import score_suite
 from mpec.problems import PROBLEMS
 from tests.experiments.made_up import CRASH, OPEN, PROOF, results_of
 from tests.support import ROOT

@@ -11,9 +11,9 @@ import pytest
 import typer
 
 import mpec
-from experiments import load, read_results
-from experiments.cli import app
-from experiments.report.standard import report_on_run
+from mpec.experiments import load, read_results
+from mpec.experiments.cli import app
+from mpec.experiments.report.standard import report_on_run
 from tests.support import ROOT
 
 FILES = ROOT / "tests" / "fixtures" / "files"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from experiments.report import standard
-from experiments.report.findings import excess, listed, percent, standings, time_limits, trust
+from mpec.experiments.report import standard
+from mpec.experiments.report.findings import excess, listed, percent, standings, time_limits, trust
 from tests.experiments.made_up import CRASH, OPEN, PROOF, results_of
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import mpec
-from experiments.instances import generate
+from mpec.experiments.instances import generate
 from mpec.formats.dimacs import read_cnf
 from tests.support import ROOT, as_data, assert_proves, pipes
 

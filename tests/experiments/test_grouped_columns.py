@@ -1,7 +1,7 @@
 import pandas as pd
 
-from experiments.cli.display import show_table
-from experiments.report.document import Document, Table, write_document
+from mpec.experiments.cli.display import show_table
+from mpec.experiments.report.document import Document, Table, write_document
 
 CELLS = pd.DataFrame([{("", "city"): "A", ("R&D", "ours"): "1.5", ("R&D", "paper"): "1.4", ("CT", "ours"): "2"}])
 TABLE = Table("t", "Title", CELLS.set_axis(pd.MultiIndex.from_tuples(CELLS.columns), axis="columns"))

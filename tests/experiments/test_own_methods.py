@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import mpec
-from experiments import generate
+from mpec.experiments import generate
 from tests.support import ROOT, triangle
 
 MINE = """
@@ -54,7 +54,7 @@ def test_the_example_plug_in_installed(tmp_path):
     subprocess.run([*install, "--target", tmp_path / "site", source], check=True, capture_output=True, timeout=120)
     mpec.write(generate("parallel-links", problem="budgeted-cndp"), tmp_path / "a.json")
     compared = subprocess.run(
-        [sys.executable, "-m", "experiments", "compare", tmp_path / "a.json", "--json"],
+        [sys.executable, "-m", "mpec.experiments", "compare", tmp_path / "a.json", "--json"],
         env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), str(ROOT)])},
         check=True,
         capture_output=True,

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.reproduce import promises
-from experiments.reproduce.budgeted_cndp import findings as budgeted
-from experiments.reproduce.cndp.findings import relaxation_at_its_worst, relaxation_in_practice, worst_case
-from experiments.reproduce.expansion.findings import dca_against_rerouting, network_size, source_of_the_gap
-from experiments.reproduce.expansion.protocol import measure
-from experiments.reproduce.potential.findings import reach
+from mpec.experiments.reproduce import promises
+from mpec.experiments.reproduce.budgeted_cndp import findings as budgeted
+from mpec.experiments.reproduce.cndp.findings import relaxation_at_its_worst, relaxation_in_practice, worst_case
+from mpec.experiments.reproduce.expansion.findings import dca_against_rerouting, network_size, source_of_the_gap
+from mpec.experiments.reproduce.expansion.protocol import measure
+from mpec.experiments.reproduce.potential.findings import reach
 from tests.experiments.made_up import CRASH, OPEN, results_of
 
 

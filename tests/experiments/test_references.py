@@ -6,18 +6,18 @@ from pathlib import Path
 
 import pytest
 
-import experiments
 import mpec
-from experiments.data.datasets import datasets
-from experiments.instances.built_in import BUILT_IN
-from experiments.report import bibliography, references
-from experiments.report.references import references_for, references_of_run
-from experiments.runner.folder import RunFolder
-from experiments.runner.records import Case, Manifest, Row, RowName
-from experiments.runner.versions import digest
+from mpec import experiments
 from mpec.core.settings import Settings
-from mpec.formats import sndlib
+from mpec.experiments.data.datasets import datasets
+from mpec.experiments.instances.built_in import BUILT_IN
+from mpec.experiments.report import bibliography, references
+from mpec.experiments.report.references import references_for, references_of_run
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.records import Case, Manifest, Row, RowName
+from mpec.experiments.runner.versions import digest
 from mpec.formats.instances import format_instance
+from mpec.formats.utilities import sndlib
 
 ROOT = Path(__file__).parents[2]
 ODD = "Köln & Söhne, 100% of {the_data @ 北京"
@@ -106,7 +106,7 @@ def test_every_public_network_has_complete_entries(tmp_path):
 
 
 def test_the_manuals_page_is_that_of_the_entries():
-    """To mend it: python -m experiments.report.bibliography > docs/bibliography.md"""
+    """To mend it: python -m mpec.experiments.report.bibliography > docs/bibliography.md"""
     page = bibliography.page()
     assert (ROOT / "docs/bibliography.md").read_text("utf-8") == page
     assert not re.search(r"[\\{}]|``|\w--", page)

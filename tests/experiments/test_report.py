@@ -14,15 +14,15 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-import experiments
 import mpec
-from experiments.cli.display import show_table
-from experiments.report import head_to_head, means, standard, tables
-from experiments.report.document import Document, write_document
-from experiments.report.numbers import interval
-from experiments.runner.folder import RunFolder
-from experiments.runner.records import Case, Manifest, Row, RowName
-from experiments.runner.results import announcements, tabulate, with_do_nothing
+from mpec import experiments
+from mpec.experiments.cli.display import show_table
+from mpec.experiments.report import head_to_head, means, standard, tables
+from mpec.experiments.report.document import Document, write_document
+from mpec.experiments.report.numbers import interval
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.records import Case, Manifest, Row, RowName
+from mpec.experiments.runner.results import announcements, tabulate, with_do_nothing
 
 NAMES = ["a_1&<b>", "=1+1", "Köln", r"$\frac{ 100% #~^|", "[x] *_y", "<script>alert(1)</script>", "北京 Łódź ε"]
 

@@ -10,16 +10,16 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import experiments
 import mpec
-from experiments.report import standard
-from experiments.report.canvas import Canvas
-from experiments.report.document import Document, Picture, Table, write_document
-from experiments.report.panels import breakable, for_report
-from experiments.report.style import legend, line, marked_line, new_axes
-from experiments.report.text import latex
-from experiments.runner.records import Case, Manifest, Row, RowName
-from experiments.runner.results import tabulate
+from mpec import experiments
+from mpec.experiments.report import standard
+from mpec.experiments.report.canvas import Canvas
+from mpec.experiments.report.document import Document, Picture, Table, write_document
+from mpec.experiments.report.panels import breakable, for_report
+from mpec.experiments.report.style import legend, line, marked_line, new_axes
+from mpec.experiments.report.text import latex
+from mpec.experiments.runner.records import Case, Manifest, Row, RowName
+from mpec.experiments.runner.results import tabulate
 
 PROOF = {"status": "optimal", "objective": 1.0, "lower_bound": 1.0, "is_exact": True}
 

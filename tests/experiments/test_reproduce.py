@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import mpec
-from experiments import generate
-from experiments.reproduce import REPRODUCTIONS
-from experiments.reproduce.budgeted_cndp.examples import dipole_delays, nonconvex_delays
-from experiments.reproduce.expansion.printed import PRINTED
+from mpec.experiments import generate
+from mpec.experiments.reproduce import REPRODUCTIONS
+from mpec.experiments.reproduce.budgeted_cndp.examples import dipole_delays, nonconvex_delays
+from mpec.experiments.reproduce.expansion.printed import PRINTED
 from mpec.problems import PROBLEMS
 from tests.support import ROOT, SHARED, needs_shared, released_methods
 

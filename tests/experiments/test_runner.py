@@ -9,9 +9,9 @@ import pandas as pd
 import psutil
 import pytest
 
-import experiments
 import mpec
-from experiments.runner.folder import RunFolder
+from mpec import experiments
+from mpec.experiments.runner.folder import RunFolder
 from tests.processes import is_gone, started, wait_for
 from tests.support import as_data, triangle
 

@@ -5,15 +5,15 @@ import pandas as pd
 import pytest
 
 import mpec
-from experiments import find_worst_case, generate
-from experiments.search import study
-from experiments.search.candidates import Candidate, Link
-from experiments.search.evolution import Evolution
-from experiments.search.explanations import explain
-from experiments.search.moves import Moves
-from experiments.search.spaces import SPACES
-from experiments.search.worst import certify, class_for
 from mpec.catalogue import resolve
+from mpec.experiments import find_worst_case, generate
+from mpec.experiments.search import study
+from mpec.experiments.search.candidates import Candidate, Link
+from mpec.experiments.search.evolution import Evolution
+from mpec.experiments.search.explanations import explain
+from mpec.experiments.search.moves import Moves
+from mpec.experiments.search.spaces import SPACES
+from mpec.experiments.search.worst import certify, class_for
 from tests.support import ROOT
 
 RESULTS = ROOT / "results" / "worst-cases"

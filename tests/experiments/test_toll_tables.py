@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import mpec
-from experiments.instances import frozen, load, toll_paper
-from experiments.report.style import new_axes
-from experiments.reproduce import REPRODUCTIONS
-from experiments.reproduce.tolls import findings, losses, networks, studies, tables
-from heuristics.tolls import CITATIONS
+from mpec.experiments.instances import frozen, load, toll_paper
+from mpec.experiments.report.style import new_axes
+from mpec.experiments.reproduce import REPRODUCTIONS
+from mpec.experiments.reproduce.tolls import findings, losses, networks, studies, tables
+from mpec.heuristics.tolls import CITATIONS
 from mpec.tolls.rules import rank_links
 from tests.support import SHARED, city, needs_shared
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from experiments.data import datasets
+from mpec.experiments.data import datasets
 from tests.support import SHARED, needs_shared
 
 FILES = {

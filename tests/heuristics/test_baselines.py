@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import mpec
-from experiments import generate, load
+from mpec.experiments import generate, load
 
 
 def roads(*links, demand=1.0, **keys):

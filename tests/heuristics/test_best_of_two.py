@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments import generate
-from heuristics.cndp import sharper_bound
-from heuristics.cndp.guarantees import better_of_both, scaling_at, shrinking_at
+from mpec.experiments import generate
+from mpec.heuristics.cndp import sharper_bound
+from mpec.heuristics.cndp.guarantees import better_of_both, scaling_at, shrinking_at
 from mpec.network.latency_class import LatencyClass
 from tests.support import cndp, link, power, trip
 

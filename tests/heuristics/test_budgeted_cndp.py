@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments.instances import generate
+from mpec.experiments.instances import generate
 from tests.support import KINDS, as_data, assert_proves, budgeted, link, power, trip
 
 

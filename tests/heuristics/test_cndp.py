@@ -1,9 +1,9 @@
 import pytest
 
 import mpec
-from experiments.instances import generate
-from experiments.instances.draws import POWERS
-from heuristics.cndp.guarantees import table_1
+from mpec.experiments.instances import generate
+from mpec.experiments.instances.draws import POWERS
+from mpec.heuristics.cndp.guarantees import table_1
 from tests.support import as_data, assert_proves, cndp, link, power, triangle, trip
 
 ALGORITHMS = [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments import generate
+from mpec.experiments import generate
 from tests.support import dndp, every_design, link, power, trip
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments.instances import generate
+from mpec.experiments.instances import generate
 from tests.support import levelled, trip, varied_levels
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import mpec
-from experiments.instances import generate
+from mpec.experiments.instances import generate
 from tests.support import assert_proves, pipes, varied_pipes
 
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import mpec
-from experiments import generate, load
+from mpec.experiments import generate, load
 from tests.heuristics.test_baselines import roads
 from tests.support import fault
 
@@ -43,7 +43,7 @@ def test_a_first_design_of_absurd_cost_does_not_set_the_units():
 
 def test_without_ipopt_it_is_skipped_with_the_reason(monkeypatch):
     monkeypatch.setitem(sys.modules, "casadi", None)
-    monkeypatch.delitem(sys.modules, "heuristics.baselines.ipopt", raising=False)
+    monkeypatch.delitem(sys.modules, "mpec.heuristics.baselines.ipopt", raising=False)
     comparison = mpec.compare(load("nine-node"), ["do-nothing", "scholtes"])
     assert "mpec-bench[ipopt]" in comparison.skipped["scholtes"]
     assert not comparison.failed

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments.instances import generate, load
+from mpec.experiments.instances import generate, load
 from tests.support import as_data, city, link, needs_shared, power, tolls, trip
 
 CITIES = ["Anaheim", "Berlin-Friedrichshain", "Berlin-Prenzlauerberg-Center", "Berlin-Tiergarten"]

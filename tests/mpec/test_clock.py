@@ -1,7 +1,7 @@
 import threading
 from types import SimpleNamespace
 
-from mpec.core import clock
+from mpec.core.runtime import clock
 
 
 def test_a_reading_in_one_thread_does_not_jump_while_another_ends_a_pause(monkeypatch):

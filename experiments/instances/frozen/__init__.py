@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
 from mpec.core.errors import InputError
+from mpec.core.files.records import format_json, read_json, validate
+from mpec.core.files.text import write_text
 from mpec.core.instance import Instance
-from mpec.core.records import format_json, read_json, validate
 from mpec.core.result import Result, exceeds
-from mpec.core.text import write_text
 from mpec.core.types import Record, Version
 from mpec.formats.instances import read, write
 

@@ -1,4 +1,4 @@
-"""Work on the records of our sets again: `python -m experiments.instances.frozen.improve SET`.
+"""Work on the records of our sets again: `python -m mpec.experiments.instances.frozen.improve SET`.
 
 `exact` starts from each record's design, and writes a certificate, which is checked. A record never gets worse.
 """
@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 import mpec
-from experiments.instances import frozen
-from experiments.instances.sets import improved, members, obtained_by
 from mpec.core.result import exceeds
+from mpec.experiments.instances import frozen
+from mpec.experiments.instances.sets import improved, members, obtained_by
 
 _IMPROVABLE = ("core", "grids")
 

@@ -1,4 +1,4 @@
-"""Prove a set's optima again, from nothing: `python -m experiments.instances.frozen.reprove SET`.
+"""Prove a set's optima again, from nothing: `python -m mpec.experiments.instances.frozen.reprove SET`.
 
 Exit status 1 if `exact` does not close one, if a certificate does not confirm what the record says that one has,
 or if any design or bound contradicts another, the stored ones included.
@@ -9,9 +9,9 @@ from typing import Annotated, NamedTuple
 import typer
 
 import mpec
-from experiments.instances.frozen import is_confirmed
-from experiments.instances.sets import certified, members
 from mpec.comparison import audit
+from mpec.experiments.instances.frozen import is_confirmed
+from mpec.experiments.instances.sets import certified, members
 
 
 class Verdict(NamedTuple):

@@ -1,4 +1,4 @@
-"""The rule that chose the set `core`. `python -m experiments.instances.frozen.selection DIR` applies it again.
+"""The rule that chose the set `core`. `python -m mpec.experiments.instances.frozen.selection DIR` applies it again.
 
 Row i of STRATA draws the seeds 1000·i, 1000·i + 1, … of its family, and takes the first that pass its tests. No test
 looks at a clock. Each compares with a design, whose cost is at least the optimum, so only the chosen need a proof.
@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import mpec
-from experiments.instances import frozen, generate
-from experiments.instances.sets import obtained_by, with_bound
-from heuristics.cndp.guarantees import break_even_share
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.cndp.instance import is_from_scratch
 from mpec.core.result import CLAIM_TOLERANCE
+from mpec.experiments.instances import frozen, generate
+from mpec.experiments.instances.sets import obtained_by, with_bound
+from mpec.heuristics.cndp.guarantees import break_even_share
 
 # Doing nothing must cost this much more than the optimum, and the best rival that much more.
 NOTHING_MARGIN, RIVAL_MARGIN = 1.03, 1.01

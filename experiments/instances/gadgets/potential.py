@@ -4,9 +4,9 @@ from typing import Any
 
 from numpy.random import Generator
 
-from experiments.instances import topologies
-from experiments.instances.options import Count, Exponent, Items, Size, Slack
 from mpec.core.errors import InputError
+from mpec.experiments.instances import topologies
+from mpec.experiments.instances.options import Count, Exponent, Items, Size, Slack
 
 
 def partition(

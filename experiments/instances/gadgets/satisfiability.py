@@ -16,8 +16,8 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from experiments.instances.draws import affine_link
 from mpec.core.errors import InputError
+from mpec.experiments.instances.draws import affine_link
 from mpec.formats.dimacs import read_cnf
 
 Epsilon = Annotated[float, Field(gt=0, lt=1 / 8)]

@@ -3,12 +3,12 @@
 A ratio against an unproven optimum is a stroke from its low end to its high one.
 """
 
-from experiments.report.figures.convergence import plot_convergence, with_trace
-from experiments.report.figures.epsilon import plot_epsilon, with_several_epsilons
-from experiments.report.figures.profile import plot_profile
-from experiments.report.figures.ratios import plot_ratios
-from experiments.report.figures.routing_share import plot_routing_share, with_routing_share
-from experiments.report.figures.sizes import plot_sizes
+from mpec.experiments.report.figures.convergence import plot_convergence, with_trace
+from mpec.experiments.report.figures.epsilon import plot_epsilon, with_several_epsilons
+from mpec.experiments.report.figures.profile import plot_profile
+from mpec.experiments.report.figures.ratios import plot_ratios
+from mpec.experiments.report.figures.routing_share import plot_routing_share, with_routing_share
+from mpec.experiments.report.figures.sizes import plot_sizes
 
 __all__ = [
     "plot_convergence",

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.figures.series import TICK_SECONDS, staggered
-from experiments.report.means import in_order
-from experiments.report.style import distinct_labels, legend, line, log_scale, marked_line, new_axes, numbered
+from mpec.experiments.report.figures.series import TICK_SECONDS, staggered
+from mpec.experiments.report.means import in_order
+from mpec.experiments.report.style import distinct_labels, legend, line, log_scale, marked_line, new_axes, numbered
 
 
 def plot_convergence(

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.figures.series import TICK_SECONDS, excess_axis, excess_marks, floored_excess, series_of
-from experiments.report.style import (
+from mpec.experiments.report.figures.series import TICK_SECONDS, excess_axis, excess_marks, floored_excess, series_of
+from mpec.experiments.report.style import (
     legend,
     log_scale,
     marked_line,
     new_axes,
 )
-from experiments.report.summary import charged_seconds, is_penalised, shifted_mean
+from mpec.experiments.report.summary import charged_seconds, is_penalised, shifted_mean
 
 # The factor on ε between the marks of neighbouring algorithms.
 _APART = 1.1

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.figures.series import TICK_SECONDS, series_of, staggered
-from experiments.report.style import (
+from mpec.experiments.report.figures.series import TICK_SECONDS, series_of, staggered
+from mpec.experiments.report.style import (
     legend,
     log_scale,
     marked_line,
     new_axes,
 )
-from experiments.report.summary import is_solved
+from mpec.experiments.report.summary import is_solved
 
 
 def plot_profile(

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.means import in_order
-from experiments.report.style import colour, distinct_labels, dots, numbered
-from experiments.runner.results import PROVEN_GAP
 from mpec.core.types import Floats
+from mpec.experiments.report.means import in_order
+from mpec.experiments.report.style import colour, distinct_labels, dots, numbered
+from mpec.experiments.runner.results import PROVEN_GAP
 
 RATIO = "cost / optimum"
 # Times below this are noise.

@@ -4,10 +4,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.figures.series import TICK_SECONDS, series_of
-from experiments.report.recipes import with_families, without_size
-from experiments.report.style import distinct_labels, dots, legend, line, log_scale, marked_line, new_axes, small_font
-from experiments.report.summary import has_failed, is_solved, shifted_mean
+from mpec.experiments.report.figures.series import TICK_SECONDS, series_of
+from mpec.experiments.report.recipes import with_families, without_size
+from mpec.experiments.report.style import (
+    distinct_labels,
+    dots,
+    legend,
+    line,
+    log_scale,
+    marked_line,
+    new_axes,
+    small_font,
+)
+from mpec.experiments.report.summary import has_failed, is_solved, shifted_mean
 
 _FAMILY_KEYS = ["problem", "group", "generator"]
 # As factors on the time limit: the height of the first mark of unfinished runs, and the step to the next method's.

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.standard import epsilon_picture
-from experiments.report.tables import ratio_table
-from experiments.reproduce.budgeted_cndp import examples, sweeps
-from experiments.reproduce.budgeted_cndp.findings import KINDS, SPECIAL, page_findings
-from experiments.reproduce.reproduction import Parts, Reproduction
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.standard import epsilon_picture
+from mpec.experiments.report.tables import ratio_table
+from mpec.experiments.reproduce.budgeted_cndp import examples, sweeps
+from mpec.experiments.reproduce.budgeted_cndp.findings import KINDS, SPECIAL, page_findings
+from mpec.experiments.reproduce.reproduction import Parts, Reproduction
+from mpec.experiments.runner.folder import RunFolder
 
 _GENERAL = ["convex-relaxation", "descent", "do-nothing", "iterative", "hooke-jeeves", "annealing"]
 _SIZES = dict(zip(SPECIAL, [8, 6, 4], strict=True))

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from experiments.instances import generate
-from experiments.report.document import Picture
-from experiments.report.style import dots, legend, line
-from experiments.reproduce.reproduction import Parts
 from mpec.core.types import Floats
+from mpec.experiments.instances import generate
+from mpec.experiments.report.document import Picture
+from mpec.experiments.report.style import dots, legend, line
+from mpec.experiments.reproduce.reproduction import Parts
 
 _BUDGET = 3.0
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from experiments.report.findings import (
+from mpec.experiments.report.findings import (
     Duel,
     costs_by_method,
     counted,
@@ -15,11 +15,11 @@ from experiments.report.findings import (
     percent,
     trust,
 )
-from experiments.report.numbers import with_fraction
-from experiments.reproduce.budgeted_cndp.sweeps import METHOD, PRIVATE, SWEEPS
-from experiments.reproduce.promises import optimal_designs, scheme_finding
-from experiments.reproduce.reproduction import worst_ratio
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.numbers import with_fraction
+from mpec.experiments.reproduce.budgeted_cndp.sweeps import METHOD, PRIVATE, SWEEPS
+from mpec.experiments.reproduce.promises import optimal_designs, scheme_finding
+from mpec.experiments.reproduce.reproduction import worst_ratio
+from mpec.experiments.runner.folder import RunFolder
 
 # The groups of planar graphs are named after their latencies.
 KINDS = ["affine", "quartic"]

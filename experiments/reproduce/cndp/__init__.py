@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.tables import ratio_table
-from experiments.reproduce.cndp import cities, routing_share, table_1
-from experiments.reproduce.cndp.findings import page_findings
-from experiments.reproduce.reproduction import Parts, Reproduction
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.tables import ratio_table
+from mpec.experiments.reproduce.cndp import cities, routing_share, table_1
+from mpec.experiments.reproduce.cndp.findings import page_findings
+from mpec.experiments.reproduce.reproduction import Parts, Reproduction
+from mpec.experiments.runner.folder import RunFolder
 
 _TREES = "one sink"
 _CLASSICS = ["harker-friesz-light", "harker-friesz-heavy", "sioux-falls"]

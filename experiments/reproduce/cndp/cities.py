@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.data.datasets import require
-from experiments.report.document import Table
-from experiments.report.figures import with_routing_share
-from experiments.report.numbers import interval, number
-from experiments.report.recipes import option_in
-from experiments.reproduce.cndp.table_1 import METHODS
-from experiments.reproduce.reproduction import Line, Parts, fixed, grouped, under
+from mpec.experiments.data.datasets import require
+from mpec.experiments.report.document import Table
+from mpec.experiments.report.figures import with_routing_share
+from mpec.experiments.report.numbers import interval, number
+from mpec.experiments.report.recipes import option_in
+from mpec.experiments.reproduce.cndp.table_1 import METHODS
+from mpec.experiments.reproduce.reproduction import Line, Parts, fixed, grouped, under
 
 # The networks' units differ. In each, these prices take p from near 1 to near its least.
 PRICES = {

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from experiments.report.findings import Duel, costs_by_method, excess, listed, out_of, trust
-from experiments.report.numbers import interval, with_fraction
-from experiments.reproduce.cndp import cities, routing_share
-from experiments.reproduce.cndp.table_1 import ALGORITHMS, KINDS, METHODS
-from experiments.runner.folder import RunFolder
-from heuristics.cndp.guarantees import better_of_both
-from heuristics.cndp.sharper_bound import true_worst_case
+from mpec.experiments.report.findings import Duel, costs_by_method, excess, listed, out_of, trust
+from mpec.experiments.report.numbers import interval, with_fraction
+from mpec.experiments.reproduce.cndp import cities, routing_share
+from mpec.experiments.reproduce.cndp.table_1 import ALGORITHMS, KINDS, METHODS
+from mpec.experiments.runner.folder import RunFolder
+from mpec.heuristics.cndp.guarantees import better_of_both
+from mpec.heuristics.cndp.sharper_bound import true_worst_case
 from mpec.network.latency_class import LatencyClass
 
 _PLAIN = "system-optimal"

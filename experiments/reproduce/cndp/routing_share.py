@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.document import Picture, Table
-from experiments.report.figures import plot_routing_share, with_routing_share
-from experiments.report.findings import Duel, costs_by_method, counted
-from experiments.report.numbers import interval
-from experiments.reproduce.cndp.table_1 import FEATURED, METHODS
-from experiments.reproduce.reproduction import Parts, fixed, grouped, mean_ratio, under, worst_ratio
-from heuristics.cndp.guarantees import better_of_both
-from heuristics.cndp.sharper_bound import least_share, sharper_scaling_at, true_worst_case
+from mpec.experiments.report.document import Picture, Table
+from mpec.experiments.report.figures import plot_routing_share, with_routing_share
+from mpec.experiments.report.findings import Duel, costs_by_method, counted
+from mpec.experiments.report.numbers import interval
+from mpec.experiments.reproduce.cndp.table_1 import FEATURED, METHODS
+from mpec.experiments.reproduce.reproduction import Parts, fixed, grouped, mean_ratio, under, worst_ratio
+from mpec.heuristics.cndp.guarantees import better_of_both
+from mpec.heuristics.cndp.sharper_bound import least_share, sharper_scaling_at, true_worst_case
 from mpec.network.latency_class import LatencyClass
 
 _BANDS = [0, 0.2, 0.4, 0.6, 0.8, 0.95, 1]

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.document import Table
-from experiments.report.numbers import with_fraction
-from experiments.reproduce.reproduction import differs, grouped, under, worst_ratio
-from heuristics.cndp.guarantees import table_1
+from mpec.experiments.report.document import Table
+from mpec.experiments.report.numbers import with_fraction
+from mpec.experiments.reproduce.reproduction import differs, grouped, under, worst_ratio
+from mpec.heuristics.cndp.guarantees import table_1
 
 ALGORITHMS = ["bring-to-equilibrium", "scale-uniformly", "best-of-two"]
 # The relaxation's own capacities are the baseline that the paper's algorithms have to beat.

@@ -4,14 +4,14 @@ from functools import partial
 
 import pandas as pd
 
-from experiments.report.document import Picture
-from experiments.report.tables import ratio_table
-from experiments.reproduce.expansion.figures import plot_link_cost, plot_rerouting
-from experiments.reproduce.expansion.findings import page_findings
-from experiments.reproduce.expansion.protocol import main_rows, measure, suite
-from experiments.reproduce.expansion.tables import tables
-from experiments.reproduce.reproduction import Parts, Reproduction
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.document import Picture
+from mpec.experiments.report.tables import ratio_table
+from mpec.experiments.reproduce.expansion.figures import plot_link_cost, plot_rerouting
+from mpec.experiments.reproduce.expansion.findings import page_findings
+from mpec.experiments.reproduce.expansion.protocol import main_rows, measure, suite
+from mpec.experiments.reproduce.expansion.tables import tables
+from mpec.experiments.reproduce.reproduction import Parts, Reproduction
+from mpec.experiments.runner.folder import RunFolder
 
 
 def _parts(results: pd.DataFrame, _: RunFolder) -> Parts:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments.report.style import dots, legend, line
 from mpec.expansion.levels import Levels, threshold_cost
+from mpec.experiments.report.style import dots, legend, line
 
 
 def plot_link_cost(axes: Axes) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from experiments.report.findings import Duel, excess, listed, out_of, percent, trust
-from experiments.reproduce.expansion.printed import PRINTED
-from experiments.reproduce.expansion.protocol import (
+from mpec.experiments.report.findings import Duel, excess, listed, out_of, percent, trust
+from mpec.experiments.reproduce.expansion.printed import PRINTED
+from mpec.experiments.reproduce.expansion.protocol import (
     AS_PRINTED,
     FROM_CONVEXIFIED,
     FROM_ZERO,
@@ -16,8 +16,8 @@ from experiments.reproduce.expansion.protocol import (
     main_rows,
     measure,
 )
-from experiments.runner.folder import RunFolder
-from experiments.runner.results import PROVEN_GAP
+from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.results import PROVEN_GAP
 
 _NAMES = {
     "convexified": "convexified",

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from experiments.report.document import Table
-from experiments.reproduce.expansion.printed import PRINTED
-from experiments.reproduce.expansion.protocol import NODES, PRINTED_NODES
-from experiments.reproduce.reproduction import Line, fixed, grouped, under
+from mpec.experiments.report.document import Table
+from mpec.experiments.reproduce.expansion.printed import PRINTED
+from mpec.experiments.reproduce.expansion.protocol import NODES, PRINTED_NODES
+from mpec.experiments.reproduce.reproduction import Line, fixed, grouped, under
 
 
 class _Column(NamedTuple):

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.report.document import Picture, Table
-from experiments.report.figures import plot_sizes
-from experiments.report.numbers import with_fraction
-from experiments.report.standard import epsilon_picture
-from experiments.report.tables import mean_time, ratio_table
-from experiments.reproduce.potential.findings import page_findings
-from experiments.reproduce.reproduction import Parts, Reproduction, worst_ratio
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.document import Picture, Table
+from mpec.experiments.report.figures import plot_sizes
+from mpec.experiments.report.numbers import with_fraction
+from mpec.experiments.report.standard import epsilon_picture
+from mpec.experiments.report.tables import mean_time, ratio_table
+from mpec.experiments.reproduce.potential.findings import page_findings
+from mpec.experiments.reproduce.reproduction import Parts, Reproduction, worst_ratio
+from mpec.experiments.runner.folder import RunFolder
 
 
 class _Row(NamedTuple):

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from experiments.report.figures.sizes import is_unfinished
-from experiments.report.findings import counted, excess, listed, trust
-from experiments.report.summary import heuristic_rows
-from experiments.reproduce.promises import optimal_designs, scheme_finding
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.figures.sizes import is_unfinished
+from mpec.experiments.report.findings import counted, excess, listed, trust
+from mpec.experiments.report.summary import heuristic_rows
+from mpec.experiments.reproduce.promises import optimal_designs, scheme_finding
+from mpec.experiments.runner.folder import RunFolder
 
 _SCHEMES = ["series-parallel", "path-fptas"]
 _POLYNOMIAL = ["convex", "shortest-path", "series-parallel-dp"]

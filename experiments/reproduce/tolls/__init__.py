@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.recipes import option_in
-from experiments.reproduce.reproduction import Parts, Reproduction
-from experiments.reproduce.tolls import figures, findings, losses, networks, parallel, studies, tables
-from experiments.runner.folder import RunFolder
+from mpec.experiments.report.recipes import option_in
+from mpec.experiments.reproduce.reproduction import Parts, Reproduction
+from mpec.experiments.reproduce.tolls import figures, findings, losses, networks, parallel, studies, tables
+from mpec.experiments.runner.folder import RunFolder
 
 
 def _suite(quick: bool) -> dict[str, Any]:

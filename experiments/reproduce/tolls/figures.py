@@ -8,14 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import SymmetricalLogLocator
 
-from experiments.instances import named
-from experiments.report.document import Picture
-from experiments.report.figures import plot_convergence, with_trace
-from experiments.report.style import dots, legend, line, log_scale
-from experiments.reproduce.reproduction import Parts
-from experiments.reproduce.tolls.networks import NAMES, STATED_STEP, printed
-from heuristics.tolls.parallel import ParallelLinks
 from mpec.core.types import Floats
+from mpec.experiments.instances import named
+from mpec.experiments.report.document import Picture
+from mpec.experiments.report.figures import plot_convergence, with_trace
+from mpec.experiments.report.style import dots, legend, line, log_scale
+from mpec.experiments.reproduce.reproduction import Parts
+from mpec.experiments.reproduce.tolls.networks import NAMES, STATED_STEP, printed
+from mpec.heuristics.tolls.parallel import ParallelLinks
 
 _UNTOLLED = "demand on the untollable links"
 

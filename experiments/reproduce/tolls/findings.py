@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from experiments.report.findings import listed, out_of
-from experiments.reproduce.tolls import losses, tables
-from experiments.reproduce.tolls.networks import LEAST_RHO, RULES, Case
+from mpec.experiments.report.findings import listed, out_of
+from mpec.experiments.reproduce.tolls import losses, tables
+from mpec.experiments.reproduce.tolls.networks import LEAST_RHO, RULES, Case
 
 # The gap of a proof, in points of ρ.
 _TIE = 0.01

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from experiments.report.document import Picture, Table
-from experiments.report.style import dots, legend
-from experiments.reproduce.reproduction import fixed, grouped, under
-from experiments.reproduce.tolls.networks import Case
+from mpec.experiments.report.document import Picture, Table
+from mpec.experiments.report.style import dots, legend
+from mpec.experiments.reproduce.reproduction import fixed, grouped, under
+from mpec.experiments.reproduce.tolls.networks import Case
 
 
 class Loss(NamedTuple):

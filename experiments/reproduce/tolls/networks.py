@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.instances import frozen, toll_paper
-from experiments.reproduce.reproduction import Line, under
-from mpec.core.records import read_toml
+from mpec.core.files.records import read_toml
+from mpec.experiments.instances import frozen, toll_paper
+from mpec.experiments.reproduce.reproduction import Line, under
 
 NAMES = {
     "Anaheim": "Anaheim",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from experiments.reproduce.tolls.networks import Case
+from mpec.experiments.reproduce.tolls.networks import Case
 
 _LOOSE = "The paper's equilibria are looser than ours, so its values and its choice of links can differ."
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.document import Table
-from experiments.report.numbers import ABSENT, duration
-from experiments.reproduce.reproduction import fixed, grouped, under
+from mpec.experiments.report.document import Table
+from mpec.experiments.report.numbers import ABSENT, duration
+from mpec.experiments.reproduce.reproduction import fixed, grouped, under
 
 _SCHEMES = "parallel-grid", "parallel-convex"
 _LINKS = 10

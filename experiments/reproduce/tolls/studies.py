@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from statistics import geometric_mean
 
-from experiments.report.document import Table
-from experiments.report.numbers import duration
-from experiments.reproduce.reproduction import fixed, grouped, under
-from experiments.reproduce.tolls.networks import FAST_COOLING, Case
-from heuristics.tolls.emcd import COOLING
+from mpec.experiments.report.document import Table
+from mpec.experiments.report.numbers import duration
+from mpec.experiments.reproduce.reproduction import fixed, grouped, under
+from mpec.experiments.reproduce.tolls.networks import FAST_COOLING, Case
+from mpec.heuristics.tolls.emcd import COOLING
 
 
 def seconds(cases: Sequence[Case]) -> Table:

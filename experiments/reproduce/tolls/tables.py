@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from experiments.report.document import Table
-from experiments.report.numbers import ABSENT, duration
-from experiments.reproduce.reproduction import Line, fixed, grouped, under
-from experiments.reproduce.tolls import notes
-from experiments.reproduce.tolls.networks import (
+from mpec.experiments.report.document import Table
+from mpec.experiments.report.numbers import ABSENT, duration
+from mpec.experiments.reproduce.reproduction import Line, fixed, grouped, under
+from mpec.experiments.reproduce.tolls import notes
+from mpec.experiments.reproduce.tolls.networks import (
     DESCENT_GAP,
     INFERRED_STEPS,
     LEAST_RHO,
@@ -20,7 +20,7 @@ from experiments.reproduce.tolls.networks import (
     printed,
     rounded_down,
 )
-from experiments.runner.folder import RunFolder
+from mpec.experiments.runner.folder import RunFolder
 from mpec.formats.instances import read
 
 _OTHERS = "on the public Sioux Falls and Winnipeg"

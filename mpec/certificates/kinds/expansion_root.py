@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mpec.certificates.arithmetic.intervals import Array, Interval
 from mpec.certificates.format import Certificate
 from mpec.certificates.instances import InstanceData
-from mpec.certificates.intervals import Array, Interval
-from mpec.certificates.network import TripNetwork
+from mpec.certificates.roads.network import TripNetwork
 
 
 def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mpec.certificates.advice import ask
+from mpec.certificates.arithmetic.intervals import Array, Interval, proven, up
 from mpec.certificates.format import Certificate
 from mpec.certificates.instances import InstanceData
-from mpec.certificates.intervals import Array, Interval, proven, up
 from mpec.certificates.kinds.expansion_root import level_profit
-from mpec.certificates.network import TripNetwork
-from mpec.certificates.option_tree import Choices, OptionTree, StepBounds
+from mpec.certificates.roads.network import TripNetwork
+from mpec.certificates.trees.option_tree import Choices, OptionTree, StepBounds
 from mpec.certificates.untrusted.clearing_prices import clearing_prices
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mpec.certificates.arithmetic.intervals import Array, Interval, where
 from mpec.certificates.format import Certificate
 from mpec.certificates.instances import InstanceData
-from mpec.certificates.intervals import Array, Interval, where
-from mpec.certificates.pipes import CLOSED, Pipes
+from mpec.certificates.potential.pipes import CLOSED, Pipes
 
 
 def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:

@@ -11,12 +11,12 @@ link has one tangent, and node by node if it has one for each cell of a grid.
 import numpy as np
 
 from mpec.certificates.advice import ask
+from mpec.certificates.arithmetic.intervals import Array, Interval, proven
 from mpec.certificates.format import Certificate, InvalidError
-from mpec.certificates.grid_flows import SharedCosts, add_down
 from mpec.certificates.instances import InstanceData
-from mpec.certificates.intervals import Array, Interval, proven
-from mpec.certificates.option_tree import Choices, OptionTree, StepBounds
-from mpec.certificates.pipes import CLOSED, Pipes
+from mpec.certificates.potential.grid_flows import SharedCosts, add_down
+from mpec.certificates.potential.pipes import CLOSED, Pipes
+from mpec.certificates.trees.option_tree import Choices, OptionTree, StepBounds
 from mpec.certificates.untrusted.cell_tangents import cell_utilisations
 
 _FINEST_GRID = 256

@@ -14,16 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mpec.certificates.advice import ask
-from mpec.certificates.box_tree import BoxTree, StepBounds, StepBoxes
-from mpec.certificates.boxes import Box
+from mpec.certificates.arithmetic.intervals import Array, Interval, proven, where
 from mpec.certificates.format import Certificate, InvalidError
 from mpec.certificates.instances import InstanceData, by_link, limit_of
-from mpec.certificates.intervals import Array, Interval, proven, where
-from mpec.certificates.latencies import Latencies
-from mpec.certificates.link_terms import LinkTerms, Multipliers
-from mpec.certificates.network import TripNetwork
+from mpec.certificates.roads.latencies import Latencies
+from mpec.certificates.roads.link_terms import LinkTerms, Multipliers
+from mpec.certificates.roads.network import TripNetwork
+from mpec.certificates.roads.test_flows import ListedRoutes
+from mpec.certificates.trees.box_tree import BoxTree, StepBounds, StepBoxes
+from mpec.certificates.trees.boxes import Box
 from mpec.certificates.untrusted import tangent_points
-from mpec.certificates.witnesses import ListedRoutes
 
 # The evaluator accepts 1e-7 more than the budget, which can buy a whole link. The rest is for its rounding.
 _ALLOWED_SPENDING = 1 + 1e-7 + 1e-14

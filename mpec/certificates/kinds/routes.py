@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpec.certificates.cuts import Cuts
+from mpec.certificates.arithmetic.intervals import Array, Interval, down, proven, up
 from mpec.certificates.format import BRANCH, LEAF, STEP, Certificate, InvalidError
+from mpec.certificates.from_scratch.cuts import Cuts
+from mpec.certificates.from_scratch.subpaths import Itinerary, Legs, TripTable
+from mpec.certificates.from_scratch.unit_costs import least_weighted_cost
 from mpec.certificates.instances import InstanceData, by_link
-from mpec.certificates.intervals import Array, Interval, down, proven, up
-from mpec.certificates.latencies import Latencies
-from mpec.certificates.legs import Itinerary, Legs, TripTable
-from mpec.certificates.network import TripNetwork
-from mpec.certificates.unit_costs import least_weighted_cost
+from mpec.certificates.roads.latencies import Latencies
+from mpec.certificates.roads.network import TripNetwork
 
 _STEPS_IN_A_BATCH = 300
 

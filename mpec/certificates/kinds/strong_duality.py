@@ -13,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mpec.certificates.advice import ask
-from mpec.certificates.box_tree import BoxTree, StepBounds, StepBoxes
-from mpec.certificates.boxes import Box, DesignSpace
+from mpec.certificates.arithmetic.intervals import Array, Interval, proven
+from mpec.certificates.arithmetic.tangents import Line
 from mpec.certificates.format import Certificate, InvalidError
 from mpec.certificates.instances import InstanceData
-from mpec.certificates.intervals import Array, Interval, proven
-from mpec.certificates.latencies import Latencies
-from mpec.certificates.lines import Line
-from mpec.certificates.link_terms import LinkTerms, Multipliers
-from mpec.certificates.network import TripNetwork
+from mpec.certificates.roads.latencies import Latencies
+from mpec.certificates.roads.link_terms import LinkTerms, Multipliers
+from mpec.certificates.roads.network import TripNetwork
+from mpec.certificates.roads.test_flows import ListedRoutes, Witness
+from mpec.certificates.trees.box_tree import BoxTree, StepBounds, StepBoxes
+from mpec.certificates.trees.boxes import Box, DesignSpace
 from mpec.certificates.untrusted import tangent_points
-from mpec.certificates.witnesses import ListedRoutes, Witness
 
 # A range is divided into this many equal pieces, and again at the ends of the part that is kept.
 _PIECES = 8

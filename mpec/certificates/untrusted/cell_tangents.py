@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpec.certificates.intervals import Array
+from mpec.certificates.arithmetic.intervals import Array
 
 SHRINK = 1 - 1e-12
 """Utilisations are taken this much lower, so that rounding never gives a pipe that is not full a gain, which its

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpec.certificates.intervals import Array
+from mpec.certificates.arithmetic.intervals import Array
 
 # A level that would be fuller than this is priced as if it were this full.
 _FULLEST = 1 - 1e-15

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mpec.certificates.arithmetic.intervals import Array
 from mpec.certificates.format import SPLIT, STEP
-from mpec.certificates.intervals import Array
 from mpec.certificates.untrusted.recording import ProofWriter
 
 _TREE_TYPES = dict.fromkeys(

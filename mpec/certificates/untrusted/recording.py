@@ -6,8 +6,8 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from mpec.certificates.arithmetic.intervals import Array
 from mpec.certificates.format import MOST_BYTES, Certificate
-from mpec.certificates.intervals import Array
 
 # The last entries may pass this share of the size limit.
 _FULL = 0.95

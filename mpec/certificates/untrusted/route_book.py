@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpec.certificates.intervals import Array
+from mpec.certificates.arithmetic.intervals import Array
 from mpec.certificates.untrusted.recording import ProofWriter
 
 ROUTE_TYPES = {

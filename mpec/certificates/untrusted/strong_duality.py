@@ -4,8 +4,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from mpec.certificates.arithmetic.intervals import Array
 from mpec.certificates.format import DECISION, FOLD, SPLIT, STEP
-from mpec.certificates.intervals import Array
 from mpec.certificates.untrusted.recording import ProofWriter
 from mpec.certificates.untrusted.route_book import ROUTE_TYPES, RouteBook, WitnessRoutes
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mpec.certificates.intervals import Array
-from mpec.certificates.latencies import Latencies
-from mpec.certificates.lines import Line
+from mpec.certificates.arithmetic.intervals import Array
+from mpec.certificates.arithmetic.tangents import Line
+from mpec.certificates.roads.latencies import Latencies
 
 _TINY = 1e-100
 _HUGE = 1e100

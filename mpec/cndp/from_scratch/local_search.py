@@ -10,8 +10,8 @@ from mpec.cndp.from_scratch.fixed_routes import FixedRoutes, Timing, as_arcs
 from mpec.cndp.from_scratch.relaxation import Relaxation
 from mpec.cndp.from_scratch.route_bound.paths import shortest_path
 from mpec.cndp.from_scratch.route_bound.routes import find_users
-from mpec.core import clock
 from mpec.core.run import Run
+from mpec.core.runtime import clock
 from mpec.core.types import Floats, Indices, Mask
 
 Option = TypeVar("Option")

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from mpec.cndp.from_scratch.corridors import Corridors, find_corridors
 from mpec.cndp.from_scratch.relaxation import Relaxation
+from mpec.cndp.from_scratch.subnetworks import Corridors, find_corridors
 from mpec.cndp.from_scratch.unit_cost import Tangent, UnitCost
 from mpec.core.types import Floats
 from mpec.modelling.cuts import STEEPEST

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import pyomo.environ as pyo
 
-from mpec.cndp.from_scratch.corridors import corridor_size
 from mpec.cndp.from_scratch.fixed_routes import retime
 from mpec.cndp.from_scratch.local_search import reroute
 from mpec.cndp.from_scratch.milp import chosen_routes, chosen_times, convex_formulation
 from mpec.cndp.from_scratch.relaxation import Relaxation, relax
+from mpec.cndp.from_scratch.subnetworks import corridor_size
 from mpec.cndp.instance import Cndp
 from mpec.core.run import Run
 from mpec.core.types import Floats

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
-from mpec.core import clock
 from mpec.core.compiled import cache, callees
+from mpec.core.runtime import clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -10,9 +10,9 @@ from mpec.core.designs import LinkNames
 from mpec.core.errors import InputError, RejectedDesignError
 from mpec.core.instance import Instance, Node
 from mpec.formats.columns import ENDS, Aliases, Columns, match, plain_name, spaced
-from mpec.formats.tables.cells import Numbers, node_or_none
-from mpec.formats.tables.sheets import Sheet, SheetRow
-from mpec.formats.tables.table import MOST_TITLE_ROWS, Entry, InputTable, header_index, is_word
+from mpec.formats.tables.reading.cells import Numbers, node_or_none
+from mpec.formats.tables.reading.sheets import Sheet, SheetRow
+from mpec.formats.tables.reading.table import MOST_TITLE_ROWS, Entry, InputTable, header_index, is_word
 
 _CAPACITY_ADDED = (
     "added added_capacity capacity_added additional_capacity extra_capacity capacity_increase capacity_expansion"

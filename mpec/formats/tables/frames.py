@@ -12,12 +12,12 @@ from mpec.core.errors import InputError
 from mpec.core.instance import Instance
 from mpec.core.result import Result
 from mpec.formats.columns import ENDS
-from mpec.formats.roads import pose_on
+from mpec.formats.roads.problems import pose_on
 from mpec.formats.tables.instances import read_sheets
-from mpec.formats.tables.links import TableReading, flat_link
-from mpec.formats.tables.sheets import Sheet, SheetRow, cleaned
+from mpec.formats.tables.links.rows import TableReading, flat_link
+from mpec.formats.tables.reading.sheets import Sheet, SheetRow, cleaned
+from mpec.formats.tables.reading.table import header_index
 from mpec.formats.tables.survey import reporting_all_faults
-from mpec.formats.tables.table import header_index
 
 _TABLES = "format", "links", "trips", "coordinates", "no_through"
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from mpec.core.errors import InputError
-from mpec.formats.network import Network, Reading
-from mpec.formats.tables.gmns import UNREAD, is_gmns, read_gmns
-from mpec.formats.tables.gmns_options import GmnsReading
-from mpec.formats.tables.links import TableReading, read_links
+from mpec.formats.roads.network import Network, Reading
+from mpec.formats.tables.gmns.networks import UNREAD, is_gmns, read_gmns
+from mpec.formats.tables.gmns.options import GmnsReading
+from mpec.formats.tables.links.rows import TableReading, read_links
 from mpec.formats.tables.nodes import read_nodes
-from mpec.formats.tables.sheets import (
+from mpec.formats.tables.reading.sheets import (
     WORKBOOK_SUFFIXES,
     Sheet,
     choose_sheet,
@@ -24,7 +24,7 @@ from mpec.formats.tables.sheets import (
 )
 from mpec.formats.tables.survey import reporting_all_faults
 from mpec.formats.tables.trips import TRIP_SHEETS, ends_named, open_trips, read_trips
-from mpec.formats.tntp_file import TntpFile
+from mpec.formats.tntp.layout import TntpFile
 from mpec.problems import problem_named
 
 _NAMES = {"links": ("link", "links", "edges", "arcs"), "trips": TRIP_SHEETS, "nodes": ("node", "nodes")}

@@ -8,10 +8,10 @@ from typing import Any
 
 from mpec.core.errors import InputError
 from mpec.core.instance import Node
-from mpec.formats.network import Reading
-from mpec.formats.tables.cells import Numbers, is_total, node_or_none
-from mpec.formats.tables.sheets import Sheet, SheetRow
-from mpec.formats.tables.table import MOST_TITLE_ROWS, Entry, is_word
+from mpec.formats.roads.network import Reading
+from mpec.formats.tables.reading.cells import Numbers, is_total, node_or_none
+from mpec.formats.tables.reading.sheets import Sheet, SheetRow
+from mpec.formats.tables.reading.table import MOST_TITLE_ROWS, Entry, is_word
 
 UNLABELLED_HINT = "for a matrix with no labels, give the number of its first node, as in --option matrix_first_node=1"
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from mpec.core.instance import Node
 from mpec.formats.columns import Aliases, plain_name
-from mpec.formats.network import Reading
-from mpec.formats.tables.sheets import Sheet
-from mpec.formats.tables.table import InputTable
+from mpec.formats.roads.network import Reading
+from mpec.formats.tables.reading.sheets import Sheet
+from mpec.formats.tables.reading.table import InputTable
 from mpec.formats.unmodelled import PIPE_NODES
 
 NODE_COLUMNS = {

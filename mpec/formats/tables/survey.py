@@ -9,15 +9,15 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from mpec.core.errors import InputError
-from mpec.core.text import UNREADABLE
+from mpec.core.files.text import UNREADABLE
 from mpec.formats import unmodelled
 from mpec.formats.columns import ENDS, Columns, match, misspelt
-from mpec.formats.network import Reading
-from mpec.formats.tables.cells import Numbers, is_missing, node_or_none
-from mpec.formats.tables.links import TableReading, known_columns, lanes_objection
+from mpec.formats.roads.network import Reading
+from mpec.formats.tables.links.rows import TableReading, known_columns, lanes_objection
 from mpec.formats.tables.matrices import labels_index
-from mpec.formats.tables.sheets import Sheet
-from mpec.formats.tables.table import MOST_TITLE_ROWS, Entry, InputTable, header_index, is_word
+from mpec.formats.tables.reading.cells import Numbers, is_missing, node_or_none
+from mpec.formats.tables.reading.sheets import Sheet
+from mpec.formats.tables.reading.table import MOST_TITLE_ROWS, Entry, InputTable, header_index, is_word
 from mpec.formats.tables.trips import TRIP_COLUMNS, is_list_of_trips, read_trips
 
 _MOST_FAULTS = 10

@@ -9,13 +9,13 @@ from mpec.core.errors import InputError
 from mpec.core.instance import Node
 from mpec.formats import unmodelled
 from mpec.formats.columns import ENDS, Aliases, match, plain_name
-from mpec.formats.network import ADD_HINT, DROP_HINT, Reading, Trip
-from mpec.formats.tables.cells import is_total, node_or_none
+from mpec.formats.roads.network import ADD_HINT, DROP_HINT, Reading, Trip
 from mpec.formats.tables.matrices import UNLABELLED_HINT, labels_index, matrix_entries, with_labels
-from mpec.formats.tables.sheets import Sheet, read_sheet, split_sheet
-from mpec.formats.tables.table import Entry, InputTable, header_index, is_word, no_header
-from mpec.formats.tntp_file import TntpFile, has_tntp_layout
-from mpec.formats.tntp_trips import read_tntp_trips
+from mpec.formats.tables.reading.cells import is_total, node_or_none
+from mpec.formats.tables.reading.sheets import Sheet, read_sheet, split_sheet
+from mpec.formats.tables.reading.table import Entry, InputTable, header_index, is_word, no_header
+from mpec.formats.tntp.layout import TntpFile, has_tntp_layout
+from mpec.formats.tntp.trips import read_tntp_trips
 
 TRIP_SHEETS = "trips", "demand", "od"
 

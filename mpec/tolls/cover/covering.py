@@ -11,8 +11,8 @@ import numpy as np
 
 from mpec.core.run import Run
 from mpec.core.types import Floats
-from mpec.tolls.cover.domes import Domes, least_on, write_profiles
-from mpec.tolls.cover.holes import NONE, Parts, find_hole
+from mpec.tolls.cover.minorants import Domes, least_on, write_profiles
+from mpec.tolls.cover.uncovered_boxes import NONE, Parts, find_hole
 from mpec.wardrop.strong_duality.bound import Bounder, Step
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.multipliers import Multipliers

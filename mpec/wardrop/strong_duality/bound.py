@@ -21,9 +21,9 @@ from mpec.equilibrium.rough_traffic import RoughTraffic
 from mpec.wardrop.instance import RoadInstance
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.link_terms import ROUNDING, Terms, sum_terms
+from mpec.wardrop.strong_duality.multiplier_update import Mixtures, place_mixtures, read_mixtures
 from mpec.wardrop.strong_duality.multipliers import BudgetSearch, Multipliers, weight_factor
-from mpec.wardrop.strong_duality.steering import Mixtures, place_mixtures, read_mixtures
-from mpec.wardrop.strong_duality.witness import load_costs, next_design_and_offsets
+from mpec.wardrop.strong_duality.test_flow import load_costs, next_design_and_offsets
 
 # Assignments may cost this share of the gap that is left, and are never rougher than this relative gap.
 _ROUGHNESS = 0.1

@@ -11,8 +11,8 @@ import numpy as np
 
 from mpec.core.compiled import inlined, kernel
 from mpec.core.types import Floats
+from mpec.equilibrium.convex_combinations import TINY, envelope
 from mpec.equilibrium.cost_table import FREE, KIND, QUEUE, WITNESS
-from mpec.equilibrium.mixtures import TINY, envelope
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls, Setting, raised, setting_at
 
 # Each range is cut into this many pieces, at whose ends the term is worked out.

@@ -21,8 +21,8 @@ from mpec.wardrop.strong_duality.bound import Bounder, RisingPair, Step
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.link_terms import cut_ranges
 from mpec.wardrop.strong_duality.multipliers import Multipliers
+from mpec.wardrop.strong_duality.test_flow import DAMPING
 from mpec.wardrop.strong_duality.transcript import Transcript
-from mpec.wardrop.strong_duality.witness import DAMPING
 
 PROVER = "strong-duality bound"
 # Designs are tried with equilibria of this relative gap.

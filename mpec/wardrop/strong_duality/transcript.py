@@ -8,7 +8,7 @@ from mpec.core.types import Floats
 from mpec.wardrop.instance import RoadInstance
 from mpec.wardrop.strong_duality.bound import Bounder, Step
 from mpec.wardrop.strong_duality.controls import Controls
-from mpec.wardrop.strong_duality.witness_routes import WitnessLister
+from mpec.wardrop.strong_duality.test_flow_routes import WitnessLister
 
 # The checker's boxes are rounded outwards. An end that has not moved is written as one of these, which cut nothing.
 _UNMOVED_ENDS = np.array([[0.0], [1e300]])

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import mpec
-from mpec.certificates import box_tree, boxes, witnesses
 from mpec.certificates.format import DECISION, FOLD, InvalidError
+from mpec.certificates.roads import test_flows as witnesses
+from mpec.certificates.trees import box_tree, boxes
 from mpec.certificates.untrusted import tangent_points
 from mpec.certificates.untrusted.roots import PotentialRootWriter
 from mpec.certificates.untrusted.route_book import WitnessRoutes

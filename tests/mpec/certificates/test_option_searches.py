@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments import generate, load
-from mpec.certificates import option_tree
+from mpec.certificates.arithmetic.intervals import Interval
 from mpec.certificates.format import InvalidError
-from mpec.certificates.grid_flows import SharedCosts
-from mpec.certificates.intervals import Interval
 from mpec.certificates.kinds import expansion_search, potential_search
-from mpec.certificates.pipes import Pipes
+from mpec.certificates.potential.grid_flows import SharedCosts
+from mpec.certificates.potential.pipes import Pipes
+from mpec.certificates.trees import option_tree
 from mpec.certificates.untrusted.option_search import ExpansionSearchWriter, PotentialSearchWriter
 from mpec.expansion import branching as expansion_branching
+from mpec.experiments import generate, load
 from mpec.optimisation import option_transcript
 from mpec.potential import branching as potential_branching
 from tests.catalogues import by_enumeration, sized, varied_sizes

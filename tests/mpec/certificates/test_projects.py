@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from experiments import generate
 from mpec.certificates.format import InvalidError
 from mpec.certificates.kinds import projects
 from mpec.certificates.untrusted.projects import ProjectsWriter
 from mpec.certificates.untrusted.route_book import WitnessRoutes
 from mpec.certificates.untrusted.strong_duality import Cuts
+from mpec.experiments import generate
 from tests.forging import certified, confirmed, confirmed_or_refused, damaged, round_to_nearest
 from tests.support import dndp, every_design, link, power, trip
 

@@ -10,17 +10,17 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from mpec.certificates.intervals import Interval
+from mpec.certificates.arithmetic.intervals import Interval
 from mpec.certificates.kinds.expansion_root import level_profit
 from mpec.certificates.kinds.potential_root import surplus
 from mpec.certificates.kinds.strong_duality import Sample, least_on_piece
-from mpec.certificates.latencies import Latencies
-from mpec.certificates.link_terms import LinkTerms, Multipliers, least_congestion
-from mpec.certificates.network import TripNetwork
+from mpec.certificates.roads.latencies import Latencies
+from mpec.certificates.roads.link_terms import LinkTerms, Multipliers, least_congestion
+from mpec.certificates.roads.network import TripNetwork
+from mpec.certificates.roads.test_flows import ListedRoutes
 from mpec.certificates.untrusted import tangent_points
 from mpec.certificates.untrusted.route_book import WitnessRoutes
 from mpec.certificates.untrusted.strong_duality import StrongDualityWriter
-from mpec.certificates.witnesses import ListedRoutes
 from tests.forging import round_to_nearest
 from tests.support import KINDS, power
 

@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments import generate
-from mpec.certificates import cuts, legs
 from mpec.certificates.format import BRANCH, LEAF, STEP, InvalidError
+from mpec.certificates.from_scratch import cuts
+from mpec.certificates.from_scratch import subpaths as legs
+from mpec.certificates.from_scratch.unit_costs import least_weighted_cost
 from mpec.certificates.kinds import routes
-from mpec.certificates.latencies import Latencies
-from mpec.certificates.unit_costs import least_weighted_cost
+from mpec.certificates.roads.latencies import Latencies
 from mpec.certificates.untrusted.routes import RoutePass
 from mpec.cndp.from_scratch.relaxation import relax
+from mpec.experiments import generate
 from tests.forging import altered, certified, confirmed, confirmed_or_refused, damaged, round_to_nearest
 from tests.from_scratch import by_enumeration, conflicted
 from tests.mpec.certificates.test_rounding import any_size, draw_latency, time_at

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments import generate, load
 from mpec.certificates.checking import confirmed_bound
 from mpec.certificates.untrusted import recording
+from mpec.experiments import generate, load
 from tests.awkward import awkward, mixed_scales
 from tests.forging import altered, certified, confirmed, confirmed_or_refused, damaged
 from tests.mpec.wardrop.test_strong_duality import small

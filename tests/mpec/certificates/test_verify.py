@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import experiments
 import mpec
-from experiments import generate, load
+from mpec import experiments
 from mpec.certificates.checking import confirmed_bound
 from mpec.certificates.format import Certificate, InvalidError, UnreadableError, empty_certificate, pack, unpack
+from mpec.experiments import generate, load
 from tests.forging import certified
 from tests.support import FAULTS, ROOT, cndp, fault, link, pipes, power, trip
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments.instances import generate, load
 from mpec.cndp.kkt import bilevel_model
 from mpec.cndp.local_search import begin
+from mpec.experiments.instances import generate, load
 from mpec.modelling.kkt import kkt_formulation
 from mpec.optimisation import solver_search
 from mpec.optimisation.bound_tightening import Tightener

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments import generate
-from experiments.data.locating import locate_tntp
-from experiments.instances.sets import certified, members
 from mpec.cndp import exact
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.cndp.from_scratch.route_bound import deepening, search
-from mpec.formats.roads import import_tntp
+from mpec.experiments import generate
+from mpec.experiments.data.locating import locate_tntp
+from mpec.experiments.instances.sets import certified, members
+from mpec.formats.roads.problems import import_tntp
 from tests.awkward import independent_search
 from tests.from_scratch import all_routes, by_enumeration, conflicted
 from tests.support import KINDS, SHARED, assert_brackets, assert_proves, cndp, ladder, link, needs_shared, power, trip

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments import generate, load
-from experiments.instances import frozen, rey_levin
 from mpec.dndp.choices import Choices
 from mpec.dndp.relaxation import Relaxation
+from mpec.experiments import generate, load
+from mpec.experiments.instances import frozen, rey_levin
 from tests.support import KINDS, SHARED, as_data, assert_proves, dndp, every_design, link, needs_shared, power, trip
 
 NO_HELP = {"local_search": False}

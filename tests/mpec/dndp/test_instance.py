@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import mpec
-from experiments import load
+from mpec.experiments import load
 from tests.support import dndp, link, power, trip
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from experiments.data.locating import locate_tntp
-from mpec.formats.tntp import read_network
-from mpec.formats.tntp_traffic import assign, fixed_costs
+from mpec.experiments.data.locating import locate_tntp
+from mpec.formats.tntp.networks import read_network
+from mpec.formats.tntp.traffic import assign, fixed_costs
 from tests.support import SHARED, needs_shared
 
 pytestmark = needs_shared

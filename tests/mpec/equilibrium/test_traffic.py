@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import mpec
-from experiments.instances import generate
+from mpec.experiments.instances import generate
 from tests.support import KINDS, cndp, link, power, trip
 
 QUEUE = {"type": "queue", "free": 0, "scale": 1}

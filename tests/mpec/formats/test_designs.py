@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mpec
-from experiments import freeze, generate, load, read_results
+from mpec.experiments import freeze, generate, load, read_results
 from tests.support import ROOT
 
 FILES = ROOT / "tests" / "fixtures" / "files" / "design-rows-reordered"

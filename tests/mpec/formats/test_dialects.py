@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import mpec
-from experiments import generate
+from mpec.experiments import generate
 
 ROWS = "1,2,100,10\n1,3,100,4\n3,2,100,4\n"
 TABLES = {"links.csv": "from,to,capacity,free_flow_time\n" + ROWS, "trips.csv": "from,to,demand\n1,2,100\n"}

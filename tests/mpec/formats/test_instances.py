@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpec
-from experiments.instances import generate
+from mpec.experiments.instances import generate
 from tests.support import as_data, cndp, link, triangle, trip
 
 GOOD = json.dumps(

@@ -8,8 +8,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from mpec.core.records import read_toml
-from mpec.core.text import MOST_CELLS
+from mpec.core.files.records import read_toml
+from mpec.core.files.text import MOST_CELLS
 from tests.support import ROOT
 
 
@@ -58,7 +58,7 @@ def test_a_long_cell_is_no_large_table(cli):
 @pytest.mark.parametrize("command", ["assign nine-node --json", "schema"])
 def test_a_full_disk(command):
     with Path("/dev/full").open("w") as full:
-        arguments = [sys.executable, "-m", "experiments", *command.split()]
+        arguments = [sys.executable, "-m", "mpec.experiments", *command.split()]
         finished = subprocess.run(arguments, cwd=ROOT, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
     assert finished.returncode == 2
     assert finished.stderr.endswith("mpec: the output cannot be written: No space left on device\n")

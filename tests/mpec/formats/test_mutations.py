@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mpec
-from experiments import generate, load
-from experiments.data.importing import import_network
-from experiments.instances import names
-from experiments.instances.built_in import PUBLISHED_NAMES
-from experiments.runner.suite import read_suite
-from mpec.core import text
+from mpec.core.files import text
+from mpec.experiments import generate, load
+from mpec.experiments.data.importing import import_network
+from mpec.experiments.instances import names
+from mpec.experiments.instances.built_in import PUBLISHED_NAMES
+from mpec.experiments.runner.suite import read_suite
 from mpec.formats.designs import read_design
 from mpec.formats.instances import format_instance, instance_schema
 from tests.mpec.formats import test_instances, test_tables, test_tntp, test_utilities

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import mpec
-from experiments.data.importing import import_network
-from mpec.formats.modules import Module, module_levels
+from mpec.experiments.data.importing import import_network
+from mpec.formats.utilities.modules import Module, module_levels
 from tests.support import SHARED, needs_shared
 
 TRIANGLE = """?SNDlib native format; type: network; version: 1.0

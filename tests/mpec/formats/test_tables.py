@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import mpec
-from experiments import generate
+from mpec.experiments import generate
 from tests.support import as_data, cndp, link, power, trip
 
 LINKS = "from,to,free,scale,power,price\n1,2,0.5,1,1,2\n2,Köln,1.25,2,4,1500\n1,Köln,3,0.5,1,0.125\n"

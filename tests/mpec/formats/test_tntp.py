@@ -1,9 +1,9 @@
 import pytest
 
 import mpec
-from mpec.formats.roads import import_tntp
-from mpec.formats.tntp import read_network
-from mpec.formats.tntp_traffic import assign, fixed_costs
+from mpec.formats.roads.problems import import_tntp
+from mpec.formats.tntp.networks import read_network
+from mpec.formats.tntp.traffic import assign, fixed_costs
 
 NET = """<NUMBER OF NODES> 9\t\t
 <FIRST THRU NODE> 3

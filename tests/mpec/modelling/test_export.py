@@ -8,9 +8,9 @@ import pyscipopt
 import pytest
 
 import mpec
-from experiments import generate, load
-from experiments.instances import FAMILIES
 from mpec import problems
+from mpec.experiments import generate, load
+from mpec.experiments.instances import FAMILIES
 from tests.support import assert_proves, triangle
 
 PROBLEMS = [name for name, kind in problems.PROBLEMS.items() if "milp" in kind.model_names and "grid" in FAMILIES[name]]

@@ -3,8 +3,8 @@ import pytest
 from pydantic import TypeAdapter
 from scipy.integrate import quad
 
-from experiments.instances.draws import draw_latency
 from mpec.cndp.from_scratch.unit_cost import UnitCost
+from mpec.experiments.instances.draws import draw_latency
 from mpec.network.latency import Latency, Power
 from mpec.network.latency_class import LatencyClass
 from tests.support import KINDS

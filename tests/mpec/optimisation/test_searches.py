@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments import generate
 from mpec.expansion.branching import prove_levels
 from mpec.expansion.relaxation import relax
+from mpec.experiments import generate
 from mpec.optimisation import discrete_branching
 from mpec.potential.branching import prove_links
 from mpec.potential.lagrangian import Incidence, sweep

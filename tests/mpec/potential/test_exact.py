@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments.instances import generate, load
+from mpec.experiments.instances import generate, load
 from mpec.potential.milp import refine
 from tests.support import SHARED, assert_brackets, assert_proves, ladder, needs_shared, varied_pipes
 

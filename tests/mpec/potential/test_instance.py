@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import mpec
-from experiments.instances import generate
+from mpec.experiments.instances import generate
 from tests.support import pipes
 
 EXPONENTS = [1, 1.3, 1.852, 2, 5]

@@ -7,13 +7,13 @@ import pytest
 from scipy.optimize import minimize
 
 import mpec
-from experiments import generate
 from mpec.core.run import Ledger, Run
 from mpec.core.settings import Settings
+from mpec.experiments import generate
 from mpec.tolls import branching
 from mpec.tolls.cover import covering
 from mpec.tolls.cover.covering import Cover, next_level
-from mpec.tolls.cover.domes import least_on
+from mpec.tolls.cover.minorants import least_on
 from mpec.wardrop.strong_duality.bound import Bounder
 from mpec.wardrop.strong_duality.controls import Controls
 from mpec.wardrop.strong_duality.multipliers import Multipliers

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 import mpec
-from experiments.instances import generate, load
+from mpec.experiments.instances import generate, load
 from mpec.modelling.kkt import kkt_formulation
 from mpec.optimisation import solver_search
 from mpec.optimisation.bound_tightening import Tightener

@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import minimize
 
 import mpec
-from experiments.instances import load
 from mpec.certificates.format import FOLD
+from mpec.experiments.instances import load
 from tests.forging import certified, confirmed
 from tests.support import assert_proves, link, power, tolls, trip
 

@@ -9,9 +9,9 @@ import pytest
 from scipy.optimize import minimize
 
 import mpec
-from experiments import generate, load
 from mpec.cndp.branching import CapacitySearch
 from mpec.equilibrium.cost_table import WITNESS, cost_table
+from mpec.experiments import generate, load
 from mpec.network.latency import Piecewise, Polynomial, Power, Queue
 from mpec.tolls.branching import TollSearch
 from mpec.wardrop.strong_duality import search

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import mpec
-from mpec.core import clock
+from mpec.core.runtime import clock
 from mpec.wardrop.turns import take_turns
 from tests.support import assert_proves, cndp, fault, link, trip
 

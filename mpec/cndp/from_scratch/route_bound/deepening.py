@@ -10,8 +10,8 @@ from mpec.cndp.from_scratch.local_search import Rerouter
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.cndp.from_scratch.route_bound.search import MOST_TRIPS, RouteSearch
 from mpec.cndp.instance import Cndp
-from mpec.core import clock
 from mpec.core.run import Run
+from mpec.core.runtime import clock
 
 PROVER = "route bound"
 STUCK = "rounding keeps a part of the route bound's search from being closed"

@@ -9,8 +9,8 @@ import numpy as np
 from mpec.cndp.from_scratch.relaxation import Relaxation
 from mpec.cndp.from_scratch.route_bound.bound import NO_CUTS, Bounder, Dual
 from mpec.cndp.from_scratch.route_bound.branching import NO_TRIP, choose_entry
-from mpec.cndp.from_scratch.route_bound.legs import Itinerary, Leg, Planner
 from mpec.cndp.from_scratch.route_bound.routes import ALL_FORCED, RouteTable, load_forced
+from mpec.cndp.from_scratch.route_bound.subpaths import Itinerary, Leg, Planner
 from mpec.cndp.from_scratch.route_bound.transcript import Transcript
 from mpec.core.run import Run
 from mpec.core.types import Indices

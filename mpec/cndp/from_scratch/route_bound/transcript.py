@@ -5,7 +5,7 @@ import numpy as np
 from mpec.certificates.format import BRANCH, LEAF, STEP
 from mpec.certificates.untrusted.routes import RoutePass, RouteWriter
 from mpec.cndp.from_scratch.route_bound.bound import Cut, Dual
-from mpec.cndp.from_scratch.route_bound.legs import Branching
+from mpec.cndp.from_scratch.route_bound.subpaths import Branching
 from mpec.cndp.instance import Cndp
 from mpec.core.run import Run
 from mpec.core.types import Indices

@@ -1,0 +1,1 @@
+"""Bounds that hold in exact arithmetic, computed in floating point."""

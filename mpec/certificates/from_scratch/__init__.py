@@ -1,0 +1,1 @@
+"""The parts of the route bound, for capacities that are built from scratch."""

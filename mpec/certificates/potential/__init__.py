@@ -1,0 +1,1 @@
+"""The parts of the bounds for potential-based design."""

@@ -1,0 +1,1 @@
+"""From a road network, as any reader gives it, to an instance."""

@@ -1,0 +1,1 @@
+"""The text files of Transportation Networks for Research (TNTP)."""

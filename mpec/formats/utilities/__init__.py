@@ -1,0 +1,1 @@
+"""Gas, power and telecommunication networks."""

@@ -1,0 +1,162 @@
+"""The search for a hole: a part of a box on which no dome reaches a level. It needs no assignment.
+
+The box is halved again and again, depth first. A part is done once `least_on` shows that one dome covers it. All else
+here only decides which domes are asked, and where the next step is taken.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpec.core.compiled import inlined, kernel
+from mpec.core.types import Floats, Indices
+from mpec.tolls.cover.minorants import PEAK, PEAK_TOLL, Domes, height, least_on
+from mpec.wardrop.strong_duality.controls import HIGH, LOW
+
+NONE = -1
+
+_MOST_PARTS = 200
+_MOST_LISTED = 8000
+# A part counts as a hole once its ranges are this share of the widths that a step there would have.
+
+_FINEST = 0.06
+
+
+class Parts(NamedTuple):
+    """A stack of the parts that are not yet covered. Each lists the domes that reach the level somewhere on it."""
+
+    boxes: Floats
+    seen: Indices
+    """How many of all domes it has looked at."""
+    counts: Indices
+    domes: Indices
+    floors: Floats
+    ceilings: Floats
+    """About the least and the most of each listed dome on the part."""
+
+    @classmethod
+    def of(cls, box: Floats) -> "Parts":
+        shape = (_MOST_PARTS, _MOST_LISTED)
+        boxes = np.tile(box, (_MOST_PARTS, 1, 1))
+        seen = np.zeros(_MOST_PARTS, np.int64)
+        return cls(boxes, seen, seen.copy(), np.empty(shape, np.int32), np.empty(shape), np.empty(shape))
+
+
+@kernel
+def find_hole(
+    domes: Domes, widths: Floats, dome_count: int, parts: Parts, top: int, level: float, widest: Floats
+) -> tuple[int, int]:
+    """Go on from the part `top`. Returns the part that is a hole and its best dome, or NONE for what there is not.
+
+    `widths` are those that each dome proposes for a step beside it, but none is to be above `widest`.
+    """
+    while top != NONE:
+        box = parts.boxes[top]
+        _list_new_domes(domes, dome_count, parts, top, level)
+        if parts.counts[top] == 0:
+            return top, NONE
+        best = np.argmax(parts.floors[top, : parts.counts[top]])
+        dome = parts.domes[top, best]
+        if parts.floors[top, best] >= level and least_on(domes, dome, box) >= level:
+            top -= 1
+            continue
+        control = _range_to_halve(domes.profiles, dome, box, widths, widest)
+        if control == NONE or top + 1 == _MOST_PARTS:
+            return top, dome
+        _halve(domes.profiles, parts, top, control, level)
+        top += 1
+    return NONE, NONE
+
+
+@inlined
+def _list_new_domes(domes: Domes, dome_count: int, parts: Parts, part: int, level: float) -> None:
+    profiles = domes.profiles
+    boxes = parts.boxes
+    for dome in range(parts.seen[part], dome_count):
+        floor = ceiling = domes.bases[dome]
+        for control in range(boxes.shape[2]):
+            least, most = _extremes(profiles, dome, control, boxes[part, LOW, control], boxes[part, HIGH, control])
+            floor += least
+            ceiling += most
+        if ceiling >= level:
+            _list(parts, part, dome, floor, ceiling)
+    parts.seen[part] = dome_count
+
+
+@inlined
+def _list(parts: Parts, part: int, dome: int, floor: float, ceiling: float) -> None:
+    """In a full list, the dome takes the place of an arbitrary other."""
+    room = parts.domes.shape[1]
+    place = parts.counts[part] if parts.counts[part] < room else dome % room
+    parts.domes[part, place] = dome
+    parts.floors[part, place] = floor
+    parts.ceilings[part, place] = ceiling
+    parts.counts[part] = min(parts.counts[part] + 1, room)
+
+
+@inlined
+def _extremes(profiles: Floats, dome: int, control: int, low: float, high: float) -> tuple[float, float]:
+    at_low = height(profiles, dome, control, low)
+    at_high = height(profiles, dome, control, high)
+    if low <= profiles[dome, control, PEAK_TOLL] <= high:
+        return min(at_low, at_high), profiles[dome, control, PEAK]
+    return min(at_low, at_high), max(at_low, at_high)
+
+
+@inlined
+def _range_to_halve(profiles: Floats, dome: int, box: Floats, widths: Floats, widest: Floats) -> int:
+    """The one along which the dome falls most from the middle to an end. NONE if all are narrow."""
+    chosen = NONE
+    largest_fall = -np.inf
+    for control in range(box.shape[1]):
+        low = box[LOW, control]
+        high = box[HIGH, control]
+        if high - low > _FINEST * min(widths[dome, control], widest[control]):
+            fall = height(profiles, dome, control, (low + high) / 2) - _extremes(profiles, dome, control, low, high)[0]
+            if fall > largest_fall:
+                chosen = control
+                largest_fall = fall
+    return chosen
+
+
+@inlined
+def _halve(profiles: Floats, parts: Parts, part: int, control: int, level: float) -> None:
+    """Leave the upper half in the part's place, and put the lower half on top."""
+    boxes = parts.boxes
+    low = boxes[part, LOW, control]
+    high = boxes[part, HIGH, control]
+    middle = (low + high) / 2
+    for other in range(boxes.shape[2]):
+        boxes[part + 1, LOW, other] = boxes[part, LOW, other]
+        boxes[part + 1, HIGH, other] = boxes[part, HIGH, other]
+    boxes[part + 1, HIGH, control] = middle
+    boxes[part, LOW, control] = middle
+    parts.seen[part + 1] = parts.seen[part]
+
+    listed = parts.domes
+    floors = parts.floors
+    ceilings = parts.ceilings
+    upper_count = lower_count = 0
+    for place in range(parts.counts[part]):
+        dome = listed[part, place]
+        at_low = height(profiles, dome, control, low)
+        at_middle = height(profiles, dome, control, middle)
+        at_high = height(profiles, dome, control, high)
+        peak_toll = profiles[dome, control, PEAK_TOLL]
+        peak = profiles[dome, control, PEAK]
+        lower_most = peak if low <= peak_toll <= middle else max(at_low, at_middle)
+        upper_most = peak if middle <= peak_toll <= high else max(at_middle, at_high)
+        floor = floors[part, place] - min(at_low, at_high)
+        ceiling = ceilings[part, place] - max(lower_most, upper_most)
+
+        # Each dome is written, and one that is too low is written over: a branch would often be mispredicted.
+        listed[part + 1, lower_count] = dome
+        floors[part + 1, lower_count] = floor + min(at_low, at_middle)
+        ceilings[part + 1, lower_count] = ceiling + lower_most
+        lower_count += ceiling + lower_most >= level
+        listed[part, upper_count] = dome
+        floors[part, upper_count] = floor + min(at_middle, at_high)
+        ceilings[part, upper_count] = ceiling + upper_most
+        upper_count += ceiling + upper_most >= level
+    parts.counts[part] = upper_count
+    parts.counts[part + 1] = lower_count
