@@ -15,7 +15,7 @@ from mpec.wardrop.strong_duality.search import SCORING_GAP, Node, Search
 
 
 def can_branch(instance: CapacityInstance, run: Run) -> bool:
-    """A witness needs links that are open in every design, and a chord needs both ends of its range."""
+    """A test flow needs links that are open in every design, and a chord needs both ends of its range."""
     if run.objective == math.inf or not instance.capacities[instance.can_open].all():
         return False
     return bool(np.isfinite(_room(instance, run)).all())

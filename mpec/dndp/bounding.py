@@ -95,48 +95,48 @@ class Bounder:
     def _measure_selfish_loss(self) -> SelfishLoss:
         """On the run's design."""
         built = self._instance.projects.chosen_in(self._run.design)
-        time = self._relaxation.find_witness(built, _SCORING_GAP)
+        time = self._relaxation.find_test_flow(built, _SCORING_GAP)
         try:
             step = self._relaxation.step(Choices(built, np.zeros_like(built)), 0.0, 0.0, _SCORING_GAP)
         except UnroutableError:  # A marginal cost overflows.
             return NO_LOSS
-        return SelfishLoss.of(Sample(0.0, step.bound, self._relaxation.witness_lead(), time))
+        return SelfishLoss.of(Sample(0.0, step.bound, self._relaxation.test_flow_lead(), time))
 
     def _bound_many_designs(self, node: Node) -> None:
         """Take steps from the parent's λ, for as long as another λ is forecast to close the node."""
         for _ in range(_WEIGHT_TRIALS):
-            weight = _CHILD_FACTOR * node.multipliers.witness_weight
+            weight = _CHILD_FACTOR * node.multipliers.test_flow_weight
             gap = self._gap_for(self._run.cutoff - node.bound, weight)
-            time = self._witness_time(node, gap) if weight >= _LEAST_WEIGHT else math.inf
+            time = self._test_flow_time(node, gap) if weight >= _LEAST_WEIGHT else math.inf
             if time == math.inf:
                 weight = 0.0
             step = self._step_near_best_multiplier(node, weight, gap)
             node.flows = step.flows
             shortfall = self._run.cutoff - step.bound
-            # A witness can win back no more than the loss.
+            # A test flow can win back no more than the loss.
             if weight == 0 and 0 < shortfall < self._selfish_loss.loss:
-                time = self._witness_time(node, gap)
+                time = self._test_flow_time(node, gap)
             self._apply(node, step)
             if time == math.inf or not self._is_open(node):
                 return
 
-            sample = Sample(weight, step.bound, self._relaxation.witness_lead(), time)
+            sample = Sample(weight, step.bound, self._relaxation.test_flow_lead(), time)
             forecast = self._selfish_loss.forecast(sample, self._run.cutoff)
-            node.multipliers = node.multipliers._replace(witness_weight=forecast.weight)
+            node.multipliers = node.multipliers._replace(test_flow_weight=forecast.weight)
             if not (forecast.bound >= step.bound + _LEAST_FORECAST * shortfall and node.choices.undecided.any()):
                 return
 
     def _bound_one_design(self, node: Node) -> None:
-        """With its own equilibrium as the witness, the bound nears its travel time as λ rises."""
+        """With its own equilibrium as the test flow, the bound nears its travel time as λ rises."""
         gap = self._gap_for(self._run.cutoff - node.bound)
-        time = self._witness_time(node, gap) if self._is_selfish else math.inf
+        time = self._test_flow_time(node, gap) if self._is_selfish else math.inf
         if time == math.inf:
             self._apply(node, self._relaxation.step(node.choices, 0.0, 0.0, self._gap_for(0.0)))
             return
         weight = max(self._selfish_loss.weight_for(time - self._run.cutoff), 1.0)
         for _ in range(_TRIALS_ON_ONE_DESIGN):
             gap = self._gap_for(time - self._run.cutoff, weight)
-            time = self._witness_time(node, gap)
+            time = self._test_flow_time(node, gap)
             if time == math.inf:
                 return
             step = self._relaxation.step(node.choices, weight / (1 + weight), 0.0, gap)
@@ -145,15 +145,15 @@ class Bounder:
                 return
             weight = raised_weight(weight, time - step.bound, time - self._run.cutoff)
 
-    def _witness_time(self, node: Node, gap: float) -> float:
-        """Find the node's witness. It is the equilibrium of a design, which is offered if it beats the run's."""
+    def _test_flow_time(self, node: Node, gap: float) -> float:
+        """Find the node's test flow. It is the equilibrium of a design, which is offered if it beats the run's."""
         built = node.choices.built
-        time = self._relaxation.find_witness(built, gap)
+        time = self._relaxation.find_test_flow(built, gap)
         if time < self._run.objective:
-            time = self._relaxation.find_witness(built, min(gap, _SCORING_GAP))
+            time = self._relaxation.find_test_flow(built, min(gap, _SCORING_GAP))
         if time < self._run.objective * (1 - _LEAST_GAIN):
             # A project that carries nothing changes nothing, and only costs money.
-            is_used = self._instance.projects.sums(self._relaxation.witness.flow) > 0
+            is_used = self._instance.projects.sums(self._relaxation.test_flow.flow) > 0
             self._run.offer(self._instance.design_of(built & is_used))
         return time
 

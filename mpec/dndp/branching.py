@@ -22,7 +22,7 @@ _HIGHEST_BOUND = 2.0
 class ProjectSearch:
     """Proves the run's design optimal, or finds a better one. The run must have a design.
 
-    With `is_selfish` off, the run must score designs by their system optimum. No witness is then used.
+    With `is_selfish` off, the run must score designs by their system optimum. No test flow is then used.
     """
 
     def __init__(self, instance: Dndp, run: Run, *, is_selfish: bool = True, local_search: bool = False) -> None:
@@ -61,7 +61,7 @@ class ProjectSearch:
         with_it = Node(
             choices.building(project).within_budget(self._instance), node.multipliers, node.bound, second_number
         )
-        # In this order, the first child often finds its parent's witness still there.
+        # In this order, the first child often finds its parent's test flow still there.
         self._bounder.raise_bound(without)
         self._bounder.raise_bound(with_it)
 

@@ -9,7 +9,7 @@ from mpec.core.compiled import kernel
 from mpec.core.types import Floats, Indices, Mask
 from mpec.dndp.instance import EXISTS, Dndp
 from mpec.equilibrium.convex_combinations import envelope
-from mpec.equilibrium.cost_table import CAPACITY, COST_FROM, COST_TO, FREE, MIXED_TO, SECOND_CAPACITY, WITNESS
+from mpec.equilibrium.cost_table import CAPACITY, COST_FROM, COST_TO, FREE, MIXED_TO, SECOND_CAPACITY, TEST_FLOW
 from mpec.wardrop.strong_duality.controls import Setting
 from mpec.wardrop.strong_duality.link_terms import ROUNDING, least_term
 
@@ -52,7 +52,7 @@ class Terms(NamedTuple):
 
 @kernel
 def set_costs(
-    table: Floats, links: Links, built: Mask, undecided: Mask, investment_weight: float, theta: float, witness: Floats
+    table: Floats, links: Links, built: Mask, undecided: Mask, investment_weight: float, theta: float, test_flow: Floats
 ) -> None:
     """Make each link's cost the slope of a convex function below its term.
 
@@ -65,7 +65,7 @@ def set_costs(
         capacity = links.capacities[link] if is_sure or undecided[project] else 0.0
         table[link, CAPACITY] = capacity
         table[link, SECOND_CAPACITY] = capacity
-        table[link, WITNESS] = theta * witness[link] if is_sure else 0.0
+        table[link, TEST_FLOW] = theta * test_flow[link] if is_sure else 0.0
         table[link, MIXED_TO] = 0.0
         price = investment_weight * links.costs[link]
         if is_sure or capacity == 0.0 or price == 0.0:
@@ -119,6 +119,6 @@ def sum_terms(table: Floats, links: Links, undecided: Mask, theta: float, prices
             if flow[link] > 0.0:
                 spent += links.costs[link] * flow[link] / flow_if_whole
         utilisation = min(flow_if_whole / capacity, most * _BELOW_THE_POLE)
-        delay = envelope(table, link, utilisation, table[link, WITNESS] / capacity, False).mean_delay
+        delay = envelope(table, link, utilisation, table[link, TEST_FLOW] / capacity, False).mean_delay
         times[link] = table[link, FREE] + delay
     return Terms(of_sure_links, gains, spent, times)

@@ -4,8 +4,8 @@ With T the travel time of the built projects alone, the bound is about
 
     T  −  loss / (1 + rate · λ)  −  gain  −  gain_slope · λ.
 
-`loss` is what selfish routing costs, which the witness wins back as λ rises. `gain` is what the undecided projects
-could save. The witness cannot use them, so they seem to save more as λ rises.
+`loss` is what selfish routing costs, which the test flow wins back as λ rises. `gain` is what the undecided projects
+could save. The test flow cannot use them, so they seem to save more as λ rises.
 """
 
 import math

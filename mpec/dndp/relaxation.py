@@ -1,6 +1,6 @@
 """A lower bound on a set of designs, from one traffic assignment (docs/dndp.md).
 
-For any flow w on the links that every design of the set has (the witness), any 0 ≤ θ < 1, any link prices p ≥ 0 and
+For any flow w on the links that every design of the set has (the test flow), any 0 ≤ θ < 1, any link prices p ≥ 0 and
 any μ ≥ 0, each design has a total travel time T with
 
     (1 − θ) · T  ≥  SP(p)  +  Σ over its links of the least term  +  (1 − θ) · μ · (its investment − the budget).
@@ -40,7 +40,7 @@ class Step(NamedTuple):
     budget_multiplier: float
 
 
-class _Witness(NamedTuple):
+class _TestFlow(NamedTuple):
     built: Mask
     gap: float
     total_time: float
@@ -52,48 +52,48 @@ class Relaxation:
     def __init__(self, instance: Dndp, should_stop: Callable[[], bool]) -> None:
         self.pricing = RoughTraffic(instance.graph, instance.latencies, instance.built_capacities)
         """Its link costs are the prices p."""
-        self.witness = RoughTraffic(instance.graph, instance.latencies, instance.capacities)
+        self.test_flow = RoughTraffic(instance.graph, instance.latencies, instance.capacities)
         """Its flow is w."""
         self._instance = instance
         self._links = Links.of(instance)
         self._should_stop = should_stop
-        self._last_witness: _Witness | None = None
+        self._last_test_flow: _TestFlow | None = None
         self._times = np.zeros(len(instance.links))
 
-    def find_witness(self, built: Mask, gap: float) -> float:
-        """Make the witness the equilibrium of these projects. Returns about its total time, or ∞ if there is none."""
-        last = self._last_witness
+    def find_test_flow(self, built: Mask, gap: float) -> float:
+        """Make the test flow the equilibrium of these projects. Returns about its total time, or ∞ if there is none."""
+        last = self._last_test_flow
         if last and last.gap <= gap and np.array_equal(last.built, built):
             return last.total_time
-        self._last_witness = None
-        witness = self.witness
-        witness.table[:, CAPACITY] = self._instance.capacities_with(built)
+        self._last_test_flow = None
+        test_flow = self.test_flow
+        test_flow.table[:, CAPACITY] = self._instance.capacities_with(built)
         try:
-            witness.settle(gap, self._should_stop)
+            test_flow.settle(gap, self._should_stop)
         except UnroutableError:
             return math.inf
-        measures = np.empty((3, len(witness.flow)))
-        measure_links(witness.table, witness.flow, measures)
+        measures = np.empty((3, len(test_flow.flow)))
+        measure_links(test_flow.table, test_flow.flow, measures)
         times, _, _ = measures
-        self._last_witness = _Witness(built, gap, float(times @ witness.flow))
-        return self._last_witness.total_time
+        self._last_test_flow = _TestFlow(built, gap, float(times @ test_flow.flow))
+        return self._last_test_flow.total_time
 
-    def witness_lead(self) -> float:
+    def test_flow_lead(self) -> float:
         """t · (v − w) for the last step's flow v and times t. It is the slope of that step's bound in λ."""
-        return float(self._times @ (self.pricing.flow - self.witness.flow))
+        return float(self._times @ (self.pricing.flow - self.test_flow.flow))
 
     def step(self, choices: Choices, theta: float, budget_multiplier: float, gap: float) -> Step:
-        """If θ > 0, the witness must have been found for `choices.built`.
+        """If θ > 0, the test flow must have been found for `choices.built`.
 
         Raises UnroutableError if a trip has no route even with all undecided projects, or a latency overflows.
         """
         if theta:
             may_be_closed = self._instance.capacities_with(choices.built) == 0
-            assert not self.witness.flow[may_be_closed].any(), "the witness takes a link that may not be built"
+            assert not self.test_flow.flow[may_be_closed].any(), "the test flow takes a link that may not be built"
         pricing = self.pricing
         projects = self._instance.projects
         investment_weight = (1 - theta) * budget_multiplier
-        set_costs(pricing.table, self._links, *choices, investment_weight, theta, self.witness.flow)
+        set_costs(pricing.table, self._links, *choices, investment_weight, theta, self.test_flow.flow)
         shortest_routes = pricing.settle(gap, self._should_stop)
         terms = sum_terms(pricing.table, self._links, choices.undecided, theta, pricing.cost, pricing.flow)
         self._times = terms.times

@@ -10,7 +10,7 @@ from mpec.core.run import Run
 from mpec.core.types import Mask
 from mpec.dndp.instance import Dndp
 from mpec.dndp.relaxation import Relaxation, Step
-from mpec.wardrop.strong_duality.test_flow_routes import WitnessLister
+from mpec.wardrop.strong_duality.test_flow_routes import TestFlowLister
 
 
 class Transcript:
@@ -20,12 +20,12 @@ class Transcript:
         self._run = run
         self._first_link = instance.projects.first_link
         self._writer = run.recorder.writer(ProjectsWriter) if run.recorder else None
-        self._witnesses = WitnessLister(instance) if run.recorder else None
+        self._test_flows = TestFlowLister(instance) if run.recorder else None
         self._least_left_open = math.inf
 
     def step(self, node: int, step: Step, relaxation: Relaxation, built: Mask, dropped: Mask) -> None:
         """Write the relaxation's last step, with the projects that it decides."""
-        if not (self._writer and self._witnesses):
+        if not (self._writer and self._test_flows):
             return
         decided = np.flatnonzero(built | dropped)
         choice = built[decided].astype(float)
@@ -35,7 +35,7 @@ class Transcript:
             node=node,
             theta=step.theta,
             cuts=Cuts(self._first_link[decided], choice, choice),
-            witness=self._witnesses.listed(relaxation.witness.routes) if step.theta else None,
+            test_flow=self._test_flows.listed(relaxation.test_flow.routes) if step.theta else None,
         )
         self.note_bound()
 

@@ -1,7 +1,7 @@
 """The link costs of the strong-duality bound (docs/strong-duality.md).
 
 A link's term is (v − ω) · S(v / z) + toll · v, and its cost is the slope of a convex function below that.
-A mixture has a range of capacities or tolls. It follows the first end (narrow, or highly tolled) while its flow is low,
+A convex combination has a range of capacities or tolls. It follows the first end (narrow, or highly tolled) while its flow is low,
 and the second end when it is high. In between, its cost is about flat.
 """
 
@@ -32,8 +32,8 @@ from mpec.equilibrium.cost_table import (
     START,
     TERM_COUNT,
     TERMS,
+    TEST_FLOW,
     TOLL,
-    WITNESS,
 )
 
 # A root's slope is infinite at 0.
@@ -55,7 +55,7 @@ class Envelope(NamedTuple):
 
 
 @inlined
-def mixture_cost(table: Floats, link: int, flow: float) -> tuple[float, float]:
+def combination_cost(table: Floats, link: int, flow: float) -> tuple[float, float]:
     """The cost, which is never negative, and its slope in the flow."""
     flow = max(flow, 0.0)
     mixed_from = table[link, MIXED_FROM]
@@ -67,7 +67,7 @@ def mixture_cost(table: Floats, link: int, flow: float) -> tuple[float, float]:
     is_at_first_end = flow < mixed_from
     per_flow = 1.0 / table[link, CAPACITY if is_at_first_end else SECOND_CAPACITY]
     toll = table[link, TOLL if is_at_first_end else SECOND_TOLL]
-    below = envelope(table, link, flow * per_flow, table[link, WITNESS] * per_flow, True)
+    below = envelope(table, link, flow * per_flow, table[link, TEST_FLOW] * per_flow, True)
     cost = toll + table[link, FREE] + below.slope
     if cost > 0.0:
         return cost, below.curvature * per_flow

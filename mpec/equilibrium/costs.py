@@ -6,7 +6,7 @@ import numpy as np
 
 from mpec.core.compiled import inlined, kernel
 from mpec.core.types import Floats
-from mpec.equilibrium.convex_combinations import mixture_cost
+from mpec.equilibrium.convex_combinations import combination_cost
 from mpec.equilibrium.cost_table import (
     CAPACITY,
     CAPACITY_PRICE,
@@ -50,7 +50,7 @@ def link_cost(table: Floats, link: int, flow: float) -> tuple[float, float]:
     kind = table[link, KIND]
     empty_cost = table[link, TOLL] + table[link, FREE]
     if table[link, SECOND_CAPACITY] > 0.0:
-        return mixture_cost(table, link, flow)
+        return combination_cost(table, link, flow)
     if kind == CONSTANT:
         return empty_cost, 0.0
     if kind >= ENVELOPE:

@@ -3,11 +3,11 @@
 A link that is not yet decided is bounded as if it could be tolled, whatever `max_tolled` says. So one bound can
 discard all the sets that are left among links of little effect.
 
-Where some trips must take one of two links, no witness avoids both, and so none covers two ranges without end. But
+Where some trips must take one of two links, no test flow avoids both, and so none covers two ranges without end. But
 once both tolls are high enough to keep all other trips away, only their difference matters. The search then *folds*
 the box: each child holds one toll at its low end, and stands for all designs with both tolls higher by one amount.
 
-With a few given links, a box is mostly not split but covered with domes, level by level (`cover/`).
+With a few given links, a box is mostly not split but covered with minorants, level by level (`cover/`).
 """
 
 import contextlib
@@ -45,10 +45,10 @@ _LEAST_TYPICAL = 0.1
 _WIDEST_RATIO = 3
 # A box is folded once this share of its two low ends keeps away all who can keep away. The rest is a safety margin.
 _FOLD_MARGIN = 0.7
-# Where some trips must take one of three tolled links, no witness covers unlimited tolls. The search gives up
+# Where some trips must take one of three tolled links, no test flow covers unlimited tolls. The search gives up
 # once it finds a toll of this many typical trip times still open.
 _HIGHEST = 300.0
-# Boxes are covered with domes if the number of given links is in this range, and once there have been so many splits.
+# Boxes are covered with minorants if the number of given links is in this range, and once there have been so many splits.
 _TOLLS_TO_COVER = range(3, 9)
 _SPLITS_BEFORE_COVERING = 200
 
@@ -65,7 +65,7 @@ class TollSearch(Search):
             controls = controls._replace(forced=np.array([_forced_flow(instance, [link]) for link in links.tolist()]))
         super().__init__(instance, controls, run, polish)
         self._typical = np.maximum(instance.system_optimum.delays_caused[links], _LEAST_TYPICAL)
-        self._cold = self._cold._replace(amounts=self._typical, witness_weight=_FIRST_WEIGHT)
+        self._cold = self._cold._replace(amounts=self._typical, test_flow_weight=_FIRST_WEIGHT)
         self._forced_on_pairs: dict[tuple[int, int], float] = {}
         self._splits = 0
         self._cover_by_thread: dict[int, Cover] = {}
@@ -82,15 +82,15 @@ class TollSearch(Search):
         if (node.box[LOW, is_uncapped] > _HIGHEST).any():
             self._why_stopped = UNAVOIDABLE_TOLLS
             return []
-        if self._suits_domes(node):
+        if self._suits_minorants(node):
             level = next_level(node.bound, self._run)
             if self._cover().reaches(level, node.box, node.start):
                 return [replace(node, bound=level, keeps_parents_bound=True)]
         self._splits += 1
         return super()._branch(node)
 
-    def _suits_domes(self, node: Node) -> bool:
-        """A certificate cannot tell of domes, and they do not hold for tolls that rise without end."""
+    def _suits_minorants(self, node: Node) -> bool:
+        """A certificate cannot tell of minorants, and they do not hold for tolls that rise without end."""
         count = len(self._controls.links)
         if self._run.recorder or count > self._instance.most_tolled or count not in _TOLLS_TO_COVER:
             return False
@@ -175,7 +175,7 @@ class TollSearch(Search):
     def _split(self, node: Node, control: int) -> list[Node]:
         children = super()._split(node, control)
         for child in children:
-            _move_witness(child, node.box, control)
+            _move_test_flow(child, node.box, control)
         return children
 
     def _middle(self, control: int, low: float, high: float) -> float:
@@ -193,8 +193,8 @@ class TollSearch(Search):
         return traffic.solve(tolls=tolls, gap=SCORING_GAP, should_stop=lambda: not self._run.remaining)
 
 
-def _move_witness(child: Node, parent_box: Floats, control: int) -> None:
-    """The best witness lies off a range's middle by an amount that depends on the slope there, and not on the width."""
+def _move_test_flow(child: Node, parent_box: Floats, control: int) -> None:
+    """The best test flow lies off a range's middle by an amount that depends on the slope there, and not on the width."""
     low, high = child.box[:, control].tolist()
     parent_low, parent_high = parent_box[:, control].tolist()
     amounts = child.start.amounts.copy()

@@ -165,8 +165,8 @@ def passes(instance: mpec.Instance, stratum: Stratum) -> bool:
     if stratum.rivals == "none":
         return rival <= ceiling
     # For `potential` the rival may be descent itself, and proofs are quick.
-    witness = _try(instance, "exact") if instance.problem == "potential" else _try(instance, "descent", patience=2)
-    return _cost(witness) <= ceiling
+    test_flow = _try(instance, "exact") if instance.problem == "potential" else _try(instance, "descent", patience=2)
+    return _cost(test_flow) <= ceiling
 
 
 def chosen(row: int) -> Iterator[mpec.Instance]:

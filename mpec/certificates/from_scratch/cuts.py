@@ -1,4 +1,4 @@
-"""The cuts of the route bound: a stretch of a trip's route is no slower than a rival path with the same ends."""
+"""The cuts of the route bound: a stretch of a trip's route is no slower than a shorter path path with the same ends."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Cut(NamedTuple):
 
     trip: int
     stretch: Array
-    rival: Array
+    shorter_path: Array
 
 
 class Cuts:
@@ -34,22 +34,22 @@ class Cuts:
         self._cut = lru_cache(_CUTS_REMEMBERED)(self._read)
 
     def require_valid(self, index: int, trips: TripTable, is_forced: Array, is_open: Array) -> None:
-        """(Rival) A route is shortest, and so is each stretch of it. Forced arcs that join end to end are a stretch."""
+        """(Shorter path) A route is shortest, and so is each stretch of it. Forced arcs that join end to end are a stretch."""
         cut = self._cut(index)
         if cut.trip >= len(is_forced) or not set(cut.stretch) <= set(trips.arcs[cut.trip, is_forced[cut.trip]]):
             raise InvalidError(f"the stretch of cut {index} is not forced for its trip")
-        if not is_open[self._network.arcs.link[cut.rival]].all():
-            raise InvalidError(f"the rival of cut {index} takes a link that may be closed")
+        if not is_open[self._network.arcs.link[cut.shorter_path]].all():
+            raise InvalidError(f"the shorter path of cut {index} takes a link that may be closed")
 
     def weights(self, indices: list[int], multipliers: Array, flows: Array) -> tuple[Array, Array]:
-        """The links of these cuts, and a lower bound on each one's a = V + Σ (m on stretches) − Σ (m on rivals)."""
+        """The links of these cuts, and a lower bound on each one's a = V + Σ (m on stretches) − Σ (m on shorter paths)."""
         if len(set(indices)) < len(indices):
             raise InvalidError("a step names a cut twice")
         cuts = [self._cut(index) for index in indices]
         gain = self._load([cut.stretch for cut in cuts], multipliers)
-        loss = self._load([cut.rival for cut in cuts], multipliers)
+        loss = self._load([cut.shorter_path for cut in cuts], multipliers)
         links = np.flatnonzero(gain + loss)
-        most_terms = sum(len(cut.stretch) + len(cut.rival) for cut in cuts)
+        most_terms = sum(len(cut.stretch) + len(cut.shorter_path) for cut in cuts)
         raised = down(flows[links] + Interval.of_sum(gain[links], most_terms).low)
         return links, down(raised - Interval.of_sum(loss[links], most_terms).high)
 
@@ -63,11 +63,13 @@ class Cuts:
             raise InvalidError(f"a step names cut {index}, which is not listed")
         arcs = self._arcs[self._starts[index] : self._starts[index + 1]]
         stretch = arcs[: self._stretch_lengths[index]]
-        rival = arcs[self._stretch_lengths[index] :]
+        shorter_path = arcs[self._stretch_lengths[index] :]
         tail = self._network.arcs.tail
         head = self._network.arcs.head
         if not len(stretch) or not np.array_equal(head[stretch[:-1]], tail[stretch[1:]]):
             raise InvalidError(f"the stretch of cut {index} is no path")
-        if not np.array_equal([tail[stretch[0]], *head[rival]], [*tail[rival], head[stretch[-1]]]):
-            raise InvalidError(f"the rival of cut {index} is no path between the ends of its stretch, or passes a zone")
-        return Cut(int(self._trips[index]), stretch, rival)
+        if not np.array_equal([tail[stretch[0]], *head[shorter_path]], [*tail[shorter_path], head[stretch[-1]]]):
+            raise InvalidError(
+                f"the shorter path of cut {index} is no path between the ends of its stretch, or passes a zone"
+            )
+        return Cut(int(self._trips[index]), stretch, shorter_path)

@@ -1,6 +1,6 @@
 """The search on the projects of `dndp`, done again (docs/checker.md).
 
-For any 0 ≤ θ < 1, prices p ≥ 0, multiplier μ ≥ 0, and witness w on links that every design of a node has,
+For any 0 ≤ θ < 1, prices p ≥ 0, multiplier μ ≥ 0, and test flow w on links that every design of a node has,
 each of its designs has a total travel time T with
 
     (1 − θ) · T  ≥  SP(p) − (1 − θ) · μ · budget + Σ over its links of [ link term + (1 − θ) · μ · cost ].
@@ -109,7 +109,7 @@ def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:
     if (thetas >= 1).any():
         raise InvalidError("θ must be below 1")
     routes = ListedRoutes(instance, network, certificate, capacities > 0, watched=np.empty(0, int))
-    steps = zip(tree.steps(), routes.witnesses(is_needed=thetas > 0), strict=True)
+    steps = zip(tree.steps(), routes.test_flows(is_needed=thetas > 0), strict=True)
 
     bounds: list[StepBounds] = []
     while batch := list(islice(steps, 1 + _NUMBERS_IN_A_BATCH // network.link_count)):
@@ -117,7 +117,7 @@ def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:
         theta = thetas[rows, None]
         shaded = ask(tangent_points.shaded_prices, prices[rows], theta, shape=prices[rows].shape)
         usable_prices = np.fmin(prices[rows], np.fmax(shaded, 0.0))
-        step = Multipliers(theta, np.array([witness.flow for _, witness in batch]), usable_prices)
+        step = Multipliers(theta, np.array([test_flow.flow for _, test_flow in batch]), usable_prices)
         bounds += bound_steps(space, network, terms, [boxes for boxes, _ in batch], step, budget_multipliers[rows])
     return tree.least_bound(bounds)
 
@@ -128,7 +128,7 @@ def bound_steps(
     """(Step on projects) The bound of each step, on its node and on what it cuts off."""
     allowed = Allowed.by([one.whole for one in boxes])
     kept = Allowed.by([one.kept for one in boxes])
-    require_sure_links(step.witness, space.links_of(~allowed.unbuilt))
+    require_sure_links(step.test_flow, space.links_of(~allowed.unbuilt))
     possible_prices = np.where(space.links_of(allowed.built), step.prices, np.inf)
     shortest = np.array([_shortest_routes_cost(network, row) for row in possible_prices])
 
@@ -154,10 +154,10 @@ def bound_steps(
     return list(map(StepBounds, whole.tolist(), cut_off.tolist()))
 
 
-def require_sure_links(witness: Array, is_sure: Array) -> None:
-    """(Witness) An equilibrium is no dearer than another flow only if that flow could be had in the same design."""
-    if (witness[~is_sure] > 0).any():
-        raise InvalidError("a witness takes a link that some design of its node does not build")
+def require_sure_links(test_flow: Array, is_sure: Array) -> None:
+    """(Test flow) An equilibrium is no dearer than another flow only if that flow could be had in the same design."""
+    if (test_flow[~is_sure] > 0).any():
+        raise InvalidError("a test flow takes a link that some design of its node does not build")
 
 
 def _shortest_routes_cost(network: TripNetwork, prices: Array) -> float:

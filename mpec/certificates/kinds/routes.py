@@ -16,7 +16,7 @@ import numpy as np
 from mpec.certificates.arithmetic.intervals import Array, Interval, down, proven, up
 from mpec.certificates.format import BRANCH, LEAF, STEP, Certificate, InvalidError
 from mpec.certificates.from_scratch.cuts import Cuts
-from mpec.certificates.from_scratch.subpaths import Itinerary, Legs, TripTable
+from mpec.certificates.from_scratch.subpaths import RouteSet, Subpaths, TripTable
 from mpec.certificates.from_scratch.unit_costs import least_weighted_cost
 from mpec.certificates.instances import InstanceData, by_link
 from mpec.certificates.roads.latencies import Latencies
@@ -36,10 +36,10 @@ class Links(NamedTuple):
 
 
 class Node(NamedTuple):
-    """The designs below the cutoff that differ from the parent's by this trip's itinerary."""
+    """The designs below the cutoff that differ from the parent's by this trip's route set."""
 
     trip: int
-    itinerary: Itinerary
+    route_set: RouteSet
     excess: float
     """Claimed for all of them."""
     valid_cuts: frozenset[int]
@@ -97,8 +97,8 @@ class Replay:
         self._is_always_open = links.is_always_open
         self._cutoff = certificate.number("cutoff")
         self.least_leaf = -np.inf
-        self._legs = Legs(network, links.lengths)
-        self._trips = TripTable(network, self._legs, _followed_trips(instance, certificate, network), links.lengths)
+        self._subpaths = Subpaths(network, links.lengths)
+        self._trips = TripTable(network, self._subpaths, _followed_trips(instance, certificate, network), links.lengths)
         self._cuts = Cuts(certificate, network)
 
         self._events = certificate.integers("event_kind")
@@ -119,11 +119,11 @@ class Replay:
         """(Cover) Each branching is followed by the whole trees of its two children, so the leaves cover all routes."""
         events = map(int, self._events)
         least = self._cutoff
-        # A pair in place of a node puts an itinerary back, once both children are done.
-        stack: list[Node | tuple[int, Itinerary]] = [Node(0, self._trips.itineraries[0], 0.0, frozenset())]
+        # A pair in place of a node puts a route set back, once both children are done.
+        stack: list[Node | tuple[int, RouteSet]] = [Node(0, self._trips.route_sets[0], 0.0, frozenset())]
         while stack:
             node = stack.pop()
-            self._trips.set_itinerary(*node[:2])
+            self._trips.set_route_set(*node[:2])
             if not isinstance(node, Node):
                 continue
             while (event := next(events, None)) == STEP:
@@ -137,13 +137,13 @@ class Replay:
                 raise InvalidError("a node of its search is neither a leaf nor divided")
         self.least_leaf = least
 
-    def _children(self, node: Node) -> list[Node | tuple[int, Itinerary]]:
+    def _children(self, node: Node) -> list[Node | tuple[int, RouteSet]]:
         trip, position, arc = next(self._branchings)
-        if trip >= len(self._trips.itineraries):
+        if trip >= len(self._trips.route_sets):
             raise InvalidError("it branches on a trip that it does not follow")
-        itinerary = self._trips.itineraries[trip]
-        taking, avoiding = self._legs.branch(itinerary, position, arc)
-        return [(trip, itinerary), *(node._replace(trip=trip, itinerary=own) for own in (avoiding, taking))]
+        route_set = self._trips.route_sets[trip]
+        taking, avoiding = self._subpaths.branch(route_set, position, arc)
+        return [(trip, route_set), *(node._replace(trip=trip, route_set=own) for own in (avoiding, taking))]
 
     def _step(self, node: Node) -> tuple[Node, Step]:
         """(Forced) Below the cutoff, no trip avoids an arc whose stake is at least what the node's bound leaves."""

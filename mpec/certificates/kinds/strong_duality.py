@@ -1,6 +1,6 @@
 """The strong-duality search of `cndp`, `budgeted-cndp` and `tolls`, done again (docs/checker.md).
 
-For any 0 ≤ θ < 1, witness w, prices p ≥ 0 and multiplier μ ≥ 0, each design of a box has an objective F with
+For any 0 ≤ θ < 1, test flow w, prices p ≥ 0 and multiplier μ ≥ 0, each design of a box has an objective F with
 
     (1 − θ) · F  ≥  SP(p) − (1 − θ) · μ · budget + Σ over links of min [ link term + (1 − θ) · μ · investment ].
 
@@ -20,7 +20,7 @@ from mpec.certificates.instances import InstanceData
 from mpec.certificates.roads.latencies import Latencies
 from mpec.certificates.roads.link_terms import LinkTerms, Multipliers
 from mpec.certificates.roads.network import TripNetwork
-from mpec.certificates.roads.test_flows import ListedRoutes, Witness
+from mpec.certificates.roads.test_flows import ListedRoutes, TestFlow
 from mpec.certificates.trees.box_tree import BoxTree, StepBounds, StepBoxes
 from mpec.certificates.trees.boxes import Box, DesignSpace
 from mpec.certificates.untrusted import tangent_points
@@ -67,10 +67,10 @@ def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:
     if (thetas >= 1).any():
         raise InvalidError("θ must be below 1")
 
-    can_carry_witness = (space.capacities > 0) & (latencies.is_constant | ~space.is_unlimited)
+    can_carry_test_flow = (space.capacities > 0) & (latencies.is_constant | ~space.is_unlimited)
     uncapped = space.controls[space.root.high == np.inf]
-    routes = ListedRoutes(instance, network, certificate, can_carry_witness, watched=uncapped)
-    steps = zip(tree.steps(), routes.witnesses(is_needed=thetas > 0), strict=True)
+    routes = ListedRoutes(instance, network, certificate, can_carry_test_flow, watched=uncapped)
+    steps = zip(tree.steps(), routes.test_flows(is_needed=thetas > 0), strict=True)
 
     bounder = StepBounder(space, network, latencies, routes)
     bounds: list[StepBounds] = []
@@ -96,13 +96,13 @@ class StepBounder:
         self._control_terms = terms.on(space.controls)
 
     def bound(
-        self, batch: list[tuple[StepBoxes, Witness]], theta: Array, budget_multiplier: Array, prices: Array
+        self, batch: list[tuple[StepBoxes, TestFlow]], theta: Array, budget_multiplier: Array, prices: Array
     ) -> list[StepBounds]:
         """(Step) The bound of each step, on its box and on what it cuts off."""
         space = self._space
         ranges = _ranges([boxes for boxes, _ in batch])
         prices = self._usable(prices, theta)
-        step = Multipliers(theta[:, None], np.array([witness.flow for _, witness in batch]), prices)
+        step = Multipliers(theta[:, None], np.array([test_flow.flow for _, test_flow in batch]), prices)
 
         if space.budget == np.inf:
             investment_weight = (1 - Interval(theta)) * float(space.pays_investment)
@@ -116,23 +116,23 @@ class StepBounder:
         controls = self._over_ranges(ranges, step.on(space.controls), investment_weight[:, None] * space.prices)
         total = shortest - budget_credit + fixed.sum() + Interval(controls.whole).sum()
 
-        is_avoidable = np.array([witness.is_avoidable[space.controls] for _, witness in batch])
+        is_avoidable = np.array([test_flow.is_avoidable[space.controls] for _, test_flow in batch])
         is_void = ~covers_uncapped_tolls(ranges, is_avoidable)
-        is_void |= ~np.array([self._covers_rising_pair(boxes.whole, witness) for boxes, witness in batch])
+        is_void |= ~np.array([self._covers_rising_pair(boxes.whole, test_flow) for boxes, test_flow in batch])
         whole = np.where(is_void, -np.inf, proven((total / (1 - Interval(theta))).low))
         cut_off = np.where(is_void, -np.inf, proven(((total + least_rise(controls)) / (1 - Interval(theta))).low))
         is_all_kept = ((ranges.kept_low == ranges.low) & (ranges.kept_high == ranges.high)).all(axis=1)
         return list(map(StepBounds, whole.tolist(), np.where(is_all_kept, np.inf, cut_off).tolist()))
 
-    def _covers_rising_pair(self, box: Box, witness: Witness) -> bool:
-        """(Rising pair) If no flow has less on two links than the witness, the bound holds as both tolls rise.
+    def _covers_rising_pair(self, box: Box, test_flow: TestFlow) -> bool:
+        """(Rising pair) If no flow has less on two links than the test flow, the bound holds as both tolls rise.
 
         A rise by s adds s · (v − w) ≥ 0 on those links to (t + τ) · (v − w) ≤ 0, which thus holds without it too.
         """
         if box.folded is None:
             return True
         first, second = self._space.controls[list(box.folded)].tolist()
-        return self._routes.is_least_on((first, second), witness)
+        return self._routes.is_least_on((first, second), test_flow)
 
     def _usable(self, prices: Array, theta: Array) -> Array:
         """Any prices that are not negative will do. On an unlimited link, more than the free time never pays."""
@@ -167,7 +167,7 @@ class StepBounder:
 
 
 def covers_uncapped_tolls(ranges: Ranges, is_avoidable: Array) -> Array:
-    """(Uncapped toll) Whether the witness takes each link whose toll has no cap only for trips that have no other way.
+    """(Uncapped toll) Whether the test flow takes each link whose toll has no cap only for trips that have no other way.
 
     Every flow then has v ≥ w there, so the toll's part of the term, θ · τ · (v − w), does not fall as τ rises.
     """

@@ -25,12 +25,12 @@ class Multipliers(NamedTuple):
     """What a step chooses, for some links."""
 
     theta: Array
-    witness: Array
-    """At least the witness's flow w, and exactly 0 on a link that may be closed."""
+    test_flow: Array
+    """At least the test flow's flow w, and exactly 0 on a link that may be closed."""
     prices: Array
 
     def on(self, links: Array) -> "Multipliers":
-        return Multipliers(self.theta, self.witness[..., links], self.prices[..., links])
+        return Multipliers(self.theta, self.test_flow[..., links], self.prices[..., links])
 
 
 class LinkTerms(NamedTuple):
@@ -40,7 +40,7 @@ class LinkTerms(NamedTuple):
     capacities: Array
     """With nothing added."""
     is_flat: Array
-    """Where only S ≥ free is used. The witness must avoid such a link, unless its latency is constant."""
+    """Where only S ≥ free is used. The test flow must avoid such a link, unless its latency is constant."""
     total_demand: float
     """At least that of all trips. A route takes a link at most once, so no link carries more."""
 
@@ -53,7 +53,7 @@ class LinkTerms(NamedTuple):
         The term falls as ω, a or e rises, so each is rounded up once and then taken as exact.
         """
         theta = Interval(step.theta)
-        omega = np.where(step.witness > 0, (theta * step.witness).high, 0.0)
+        omega = np.where(step.test_flow > 0, (theta * step.test_flow).high, 0.0)
         excess = (step.prices - self.latencies.free - theta * toll).high
         capacity = Interval(self.capacities) + added
         a = np.where(omega > 0, (omega / capacity).high, 0.0)
@@ -62,7 +62,7 @@ class LinkTerms(NamedTuple):
         most_utilised = np.where(self.capacities > 0, (Interval(self.total_demand) / self.capacities).high, np.inf)
         congested = capacity * least_congestion(self.latencies, a, excess, most_utilised)
         flat = Interval(-np.maximum(excess, 0.0)) * self.total_demand
-        # With no witness and no excess, the least is 0, at no flow. Tangents would lose a little per unit of capacity.
+        # With no test flow and no excess, the least is 0, at no flow. Tangents would lose a little per unit of capacity.
         is_idle = (omega == 0) & (excess <= 0)
         return proven((where(self.is_flat | is_idle, flat, congested) - omega * (self.latencies.free + toll)).low)
 

@@ -1,4 +1,4 @@
-"""Witnesses: flows that meet the demand in every design, given as each trip's shares on listed routes."""
+"""Test flows: flows that meet the demand in every design, given as each trip's shares on listed routes."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,11 +13,11 @@ from mpec.certificates.instances import InstanceData
 from mpec.certificates.roads.network import TripNetwork, directions
 
 
-class Witness(NamedTuple):
-    """What the bound needs to know of a witness w, link by link."""
+class TestFlow(NamedTuple):
+    """What the bound needs to know of a test flow w, link by link."""
 
     flow: Array
-    """At least w, and exactly 0 where no route of the witness passes."""
+    """At least w, and exactly 0 where no route of the test flow passes."""
     is_avoidable: Array
     """Whether it sends over a watched link some trip that has another way. If not, no flow is lower there than w."""
     routes: Array
@@ -54,47 +54,47 @@ class ListedRoutes:
         self._is_any_avoidable = bool(is_avoidable.any())
         self._takes_fewest: dict[tuple[int, ...], Array] = {}
 
-    def is_least_on(self, links: tuple[int, ...], witness: Witness) -> bool:
+    def is_least_on(self, links: tuple[int, ...], test_flow: TestFlow) -> bool:
         """Whether each of its routes takes as few of these links as its trip can. No flow then has less on them."""
         if links not in self._takes_fewest:
             lengths = np.isin(np.arange(self._network.link_count), links).astype(float)
             # A route's length is a whole number, so a lower bound on it may be rounded up.
             fewest = np.ceil(self._network.distances(lengths))
             self._takes_fewest[links] = self._takes @ lengths <= fewest[self._trips]
-        return bool(self._takes_fewest[links][witness.routes].all())
+        return bool(self._takes_fewest[links][test_flow.routes].all())
 
-    def witnesses(self, is_needed: Array) -> Iterator[Witness]:
+    def test_flows(self, is_needed: Array) -> Iterator[TestFlow]:
         """One for each step. A step first changes some shares, and the others carry over."""
         counts = self._certificate.integers("share_count", len(is_needed))
         routes = self._certificate.integers("share_route", int(counts.sum(dtype=np.int64)))
         values = self._certificate.reals("share_value", len(routes))
         if (routes >= len(self._trips)).any():
-            raise InvalidError("a witness names a route that is not listed")
+            raise InvalidError("a test flow names a route that is not listed")
 
         link_count = self._network.link_count
-        nothing = Witness(np.zeros(link_count), np.zeros(link_count, bool), np.empty(0, int))
+        nothing = TestFlow(np.zeros(link_count), np.zeros(link_count, bool), np.empty(0, int))
         shares = np.zeros(len(self._trips))
         start = 0
         for count, needed in zip(counts.tolist(), is_needed.tolist(), strict=True):
             shares[routes[start : start + count]] = values[start : start + count]
             start += count
-            yield self._witness(shares) if needed else nothing
+            yield self._test_flow(shares) if needed else nothing
 
-    def _witness(self, shares: Array) -> Witness:
+    def _test_flow(self, shares: Array) -> TestFlow:
         """Divide each trip's demand in the proportions of its routes' shares."""
         taken = np.flatnonzero(shares > 0)
         trips = self._trips[taken]
         totals = np.bincount(trips, shares[taken], len(self._network.sources))
         if not ((totals > 0.5) & (totals < 2)).all():
-            raise InvalidError("a witness does not meet every demand")
+            raise InvalidError("a test flow does not meet every demand")
         most_routes = int(np.bincount(trips).max())
         demand_per_share = (self._network.demand / Interval.of_sum(totals, most_routes)).high
         route_flows = (Interval(shares[taken]) * demand_per_share[trips]).high
         rounded = route_flows @ self._takes[taken]
         flow = np.where(rounded > 0, Interval.of_sum(rounded, len(taken)).high, 0.0)
         if not self._is_any_avoidable:
-            return Witness(flow, np.zeros(len(flow), bool), taken)
-        return Witness(flow, np.ones(len(taken)) @ self._could_avoid[taken] > 0, taken)
+            return TestFlow(flow, np.zeros(len(flow), bool), taken)
+        return TestFlow(flow, np.ones(len(taken)) @ self._could_avoid[taken] > 0, taken)
 
 
 def _trips_served(instance: InstanceData, network: TripNetwork, listed: Array, routes: Iterator[Array]) -> Array:

@@ -1,4 +1,4 @@
-"""Write witnesses briefly: each route is listed once, and a step holds only the shares that have changed."""
+"""Write test flows briefly: each route is listed once, and a step holds only the shares that have changed."""
 
 from typing import NamedTuple
 
@@ -17,8 +17,8 @@ ROUTE_TYPES = {
 }
 
 
-class WitnessRoutes(NamedTuple):
-    """The routes of a witness, as the assignment keeps them."""
+class TestFlowRoutes(NamedTuple):
+    """The routes of a test flow, as the assignment keeps them."""
 
     trips: Array
     """Of each route, by position in the instance."""
@@ -40,34 +40,34 @@ class RouteBook:
         self._link_codes = random.integers(2**63, size=writer.link_count, dtype=np.uint64)
         self._trip_code = random.integers(2**63, dtype=np.uint64)
 
-    def write(self, witness: WitnessRoutes | None) -> None:
-        """The witness of one step. None leaves the shares as they are."""
-        if witness is None:
+    def write(self, test_flow: TestFlowRoutes | None) -> None:
+        """The test flow of one step. None leaves the shares as they are."""
+        if test_flow is None:
             self._writer.add(share_count=0)
             return
-        used = np.flatnonzero(witness.shares > 0)
-        numbers = self._numbers(witness, used)
-        shares = np.bincount(numbers, witness.shares[used], len(self._number_of)).astype(np.float32)
+        used = np.flatnonzero(test_flow.shares > 0)
+        numbers = self._numbers(test_flow, used)
+        shares = np.bincount(numbers, test_flow.shares[used], len(self._number_of)).astype(np.float32)
         before = np.pad(self._shares, (0, len(shares) - len(self._shares)))
         changed = np.flatnonzero(shares != before)
         self._writer.add(share_count=len(changed), share_route=changed, share_value=shares[changed])
         self._shares = shares
 
-    def _numbers(self, witness: WitnessRoutes, routes: Array) -> list[int]:
+    def _numbers(self, test_flow: TestFlowRoutes, routes: Array) -> list[int]:
         """The numbers of these routes. Those that are new are listed."""
-        fingerprints = self._fingerprints(witness)[routes].tolist()
-        ends = np.append(witness.starts[1:], len(witness.links))
+        fingerprints = self._fingerprints(test_flow)[routes].tolist()
+        ends = np.append(test_flow.starts[1:], len(test_flow.links))
         for route, fingerprint in zip(routes.tolist(), fingerprints, strict=True):
             if fingerprint not in self._number_of:
                 self._number_of[fingerprint] = len(self._number_of)
-                links = witness.links[witness.starts[route] : ends[route]]
-                self._writer.add(route_trip=witness.trips[route], route_length=len(links), route_links=links[::-1])
+                links = test_flow.links[test_flow.starts[route] : ends[route]]
+                self._writer.add(route_trip=test_flow.trips[route], route_length=len(links), route_links=links[::-1])
         return [self._number_of[fingerprint] for fingerprint in fingerprints]
 
-    def _fingerprints(self, witness: WitnessRoutes) -> Array:
+    def _fingerprints(self, test_flow: TestFlowRoutes) -> Array:
         """A route is known by the sum of random 64-bit codes for its links and its trip.
 
-        That takes one pass over all routes. Two routes with one fingerprint would only spoil a witness.
+        That takes one pass over all routes. Two routes with one fingerprint would only spoil a test flow.
         """
-        of_links = np.add.reduceat(self._link_codes[witness.links], witness.starts)
-        return of_links + self._trip_code * witness.trips.astype(np.uint64)
+        of_links = np.add.reduceat(self._link_codes[test_flow.links], test_flow.starts)
+        return of_links + self._trip_code * test_flow.trips.astype(np.uint64)

@@ -7,7 +7,7 @@ import numpy as np
 from mpec.certificates.arithmetic.intervals import Array
 from mpec.certificates.format import DECISION, FOLD, SPLIT, STEP
 from mpec.certificates.untrusted.recording import ProofWriter
-from mpec.certificates.untrusted.route_book import ROUTE_TYPES, RouteBook, WitnessRoutes
+from mpec.certificates.untrusted.route_book import ROUTE_TYPES, RouteBook, TestFlowRoutes
 
 
 class Cuts(NamedTuple):
@@ -54,7 +54,7 @@ class StrongDualityWriter(ProofWriter):
         node: int = 0,
         theta: float = 0.0,
         cuts: Cuts = _NO_CUTS,
-        witness: WitnessRoutes | None = None,
+        test_flow: TestFlowRoutes | None = None,
     ) -> None:
         """One step of the bound. With the defaults, it is the relaxation at the root."""
         with self.lock:
@@ -63,7 +63,7 @@ class StrongDualityWriter(ProofWriter):
             self.add(event_kind=STEP, event_node=node, event_link=0, event_value=0.0)
             self.add(theta=theta, money=budget_multiplier, prices=np.where(prices < np.inf, prices, 0.0))
             self.add(cut_count=len(cuts.links), cut_link=cuts.links, cut_low=cuts.low, cut_high=cuts.high)
-            self._route_book.write(witness)
+            self._route_book.write(test_flow)
 
     def branch(self, node: int, link: int, value: float | None) -> tuple[int, int]:
         """Split a range at a value, or else decide whether the link is tolled. Returns the children's numbers."""

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mpec.cndp.from_scratch.relaxation import Relaxation
-from mpec.cndp.from_scratch.subnetworks import Corridors, find_corridors
+from mpec.cndp.from_scratch.subnetworks import Subnetworks, find_subnetworks
 from mpec.cndp.from_scratch.unit_cost import Tangent, UnitCost
 from mpec.core.types import Floats
 from mpec.modelling.cuts import STEEPEST
@@ -37,15 +37,15 @@ def convex_formulation(
 
     `tangent_delays` adds tangents to links. Only `labelled_trips` (by default all) must take shortest routes.
     """
-    corridors = find_corridors(relaxed, cost_limit)
-    trips = range(len(corridors.arcs)) if labelled_trips is None else labelled_trips
+    subnetworks = find_subnetworks(relaxed, cost_limit)
+    trips = range(len(subnetworks.arcs)) if labelled_trips is None else labelled_trips
     model = pyo.ConcreteModel("CNDP, convex relaxation")
-    _variable_routes(model, corridors)
-    _variable_delays(model, relaxed, corridors)
+    _variable_routes(model, subnetworks)
+    _variable_delays(model, relaxed, subnetworks)
     _constraint_routes(model, relaxed)
     _constraint_delay_met(model, relaxed)
-    _constraint_excess(model, relaxed, corridors, tangent_delays or {})
-    _constraint_shortest(model, relaxed, corridors, sorted(trips))
+    _constraint_excess(model, relaxed, subnetworks, tangent_delays or {})
+    _constraint_shortest(model, relaxed, subnetworks, sorted(trips))
     _objective(model, relaxed)
 
     def design() -> Floats:
@@ -83,26 +83,26 @@ def chosen_routes(model: pyo.ConcreteModel, relaxed: Relaxation) -> list[list[in
     return routes
 
 
-def _variable_routes(model: pyo.ConcreteModel, corridors: Corridors) -> None:
-    pairs = [(passage.trip, passage.arc) for passage in corridors.passages]
+def _variable_routes(model: pyo.ConcreteModel, subnetworks: Subnetworks) -> None:
+    pairs = [(passage.trip, passage.arc) for passage in subnetworks.passages]
     model.uses = pyo.Var(pairs, domain=pyo.Binary, doc="x: the trip uses the arc")
-    for passage in corridors.passages:
+    for passage in subnetworks.passages:
         if passage.is_forced:
             model.uses[passage.trip, passage.arc].fix(1)
-    optional = np.flatnonzero(corridors.may_open & ~corridors.must_open).tolist()
+    optional = np.flatnonzero(subnetworks.may_open & ~subnetworks.must_open).tolist()
     model.is_open = pyo.Var(optional, domain=pyo.Binary, doc="the link has capacity")
 
 
-def _variable_delays(model: pyo.ConcreteModel, relaxed: Relaxation, corridors: Corridors) -> None:
+def _variable_delays(model: pyo.ConcreteModel, relaxed: Relaxation, subnetworks: Subnetworks) -> None:
     model.delay = pyo.Var(
-        np.flatnonzero(corridors.may_open).tolist(),
-        bounds=lambda _, link: (corridors.least_delay[link], corridors.most_delay[link]),
+        np.flatnonzero(subnetworks.may_open).tolist(),
+        bounds=lambda _, link: (subnetworks.least_delay[link], subnetworks.most_delay[link]),
         initialize=0.0,
         doc="the link's latency less that in the relaxation",
     )
     ranges = {
         (passage.trip, passage.arc): (passage.least_delay, passage.most_delay)
-        for passage in corridors.passages
+        for passage in subnetworks.passages
         if not passage.is_forced and not relaxed.instance.is_constant[passage.link]
     }
     model.delay_met = pyo.Var(list(ranges), bounds=ranges, doc="w: delay × uses")
@@ -151,13 +151,13 @@ def _constraint_delay_met(model: pyo.ConcreteModel, relaxed: Relaxation) -> None
 def _constraint_excess(
     model: pyo.ConcreteModel,
     relaxed: Relaxation,
-    corridors: Corridors,
+    subnetworks: Subnetworks,
     extra: Mapping[int, Collection[float]],
 ) -> None:
     """Perspective tangents. A few for each trip make the bound strong, and many for each link make it exact."""
     demand = relaxed.instance.graph.demand.tolist()
     users = defaultdict(list)
-    for passage in corridors.passages:
+    for passage in subnetworks.passages:
         if not relaxed.instance.is_constant[passage.link]:
             users[passage.link].append((passage.trip, passage.arc))
     model.excess = pyo.Var(list(users), domain=pyo.NonNegativeReals, doc="flow × (unit cost − its least)")
@@ -210,11 +210,13 @@ def _tangents(cost: UnitCost, delays: list[float]) -> list[Tangent]:
     return [line for line in lines if line and _FLATTEST < abs(line.slope) < STEEPEST]
 
 
-def _constraint_shortest(model: pyo.ConcreteModel, relaxed: Relaxation, corridors: Corridors, trips: list[int]) -> None:
+def _constraint_shortest(
+    model: pyo.ConcreteModel, relaxed: Relaxation, subnetworks: Subnetworks, trips: list[int]
+) -> None:
     """Labels π prove that no open route is shorter than the one a trip takes."""
     graph = relaxed.instance.graph
-    fastest = np.where(corridors.may_open, relaxed.times + corridors.least_delay, np.inf)
-    slowest = relaxed.times + corridors.most_delay
+    fastest = np.where(subnetworks.may_open, relaxed.times + subnetworks.least_delay, np.inf)
+    slowest = relaxed.times + subnetworks.most_delay
     by_source = defaultdict(list)
     for trip in trips:
         by_source[int(graph.source[trip])].append(trip)
@@ -225,7 +227,7 @@ def _constraint_shortest(model: pyo.ConcreteModel, relaxed: Relaxation, corridor
     model.shortest = pyo.ConstraintList()
 
     for source, group in by_source.items():
-        low, high = label_bounds(graph, group, fastest, corridors.longest)
+        low, high = label_bounds(graph, group, fastest, subnetworks.longest)
         for node in np.flatnonzero(np.isfinite(high)).tolist():
             model.label[source, node].bounds = (low[node], high[node])
         for tail, head, link in zip(graph.tail.tolist(), graph.head.tolist(), graph.link.tolist(), strict=True):
@@ -236,7 +238,7 @@ def _constraint_shortest(model: pyo.ConcreteModel, relaxed: Relaxation, corridor
                     time += big_m * (1 - model.is_open[link])
                 model.no_shortcut.add(model.label[source, head] - model.label[source, tail] <= time)
         for trip in group:
-            arcs = corridors.arcs[trip]
+            arcs = subnetworks.arcs[trip]
             taken = sum(
                 relaxed.times[link] * model.uses[trip, arc] + _delay_met(model, trip, arc, link)
                 for arc, link in zip(arcs.tolist(), graph.link[arcs].tolist(), strict=True)

@@ -11,7 +11,7 @@ from mpec.cndp.from_scratch.fixed_routes import retime
 from mpec.cndp.from_scratch.local_search import reroute
 from mpec.cndp.from_scratch.milp import chosen_routes, chosen_times, convex_formulation
 from mpec.cndp.from_scratch.relaxation import Relaxation, relax
-from mpec.cndp.from_scratch.subnetworks import corridor_size
+from mpec.cndp.from_scratch.subnetworks import subnetwork_size
 from mpec.cndp.instance import Cndp
 from mpec.core.run import Run
 from mpec.core.types import Floats
@@ -45,7 +45,7 @@ def refine(instance: Cndp, run: Run, *, local_search: bool) -> None:
     searched_from = None
     while not run.is_over:
         limit = min(run.cutoff, relaxed.cost + slack)
-        size = corridor_size(relaxed, limit)
+        size = subnetwork_size(relaxed, limit)
         if not solver_search.can_build(size, run):
             return
         if local_search and size > _MANY_CHOICES and lessons.best_routes != searched_from:

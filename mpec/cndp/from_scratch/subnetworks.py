@@ -29,7 +29,7 @@ class Passage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Corridors:
+class Subnetworks:
     """What follows from the *slack*: the cost limit less the cost of the relaxation.
 
     A design costs the relaxation, plus each trip's demand times its detour under g* and the excesses on its
@@ -47,7 +47,7 @@ class Corridors:
     """For each trip, a bound on its travel time."""
 
 
-class _Corridor(NamedTuple):
+class _Subnetwork(NamedTuple):
     """The arcs that one trip may use."""
 
     arcs: Indices
@@ -56,8 +56,8 @@ class _Corridor(NamedTuple):
     is_forced: Mask
 
 
-def corridor_size(relaxed: Relaxation, cost_limit: float) -> int:
-    """About how many arcs the corridors hold together, judged by a sample of the trips."""
+def subnetwork_size(relaxed: Relaxation, cost_limit: float) -> int:
+    """About how many arcs the subnetworks hold together, judged by a sample of the trips."""
     graph = relaxed.instance.graph
     trips = np.arange(0, len(graph.demand), 1 + len(graph.demand) // _SAMPLED_TRIPS)
     from_source = graph.distances(relaxed.lengths, graph.source[trips])
@@ -69,15 +69,15 @@ def corridor_size(relaxed: Relaxation, cost_limit: float) -> int:
     return int(arcs_a_trip * len(graph.demand))
 
 
-def find_corridors(relaxed: Relaxation, cost_limit: float) -> Corridors:
+def find_subnetworks(relaxed: Relaxation, cost_limit: float) -> Subnetworks:
     instance = relaxed.instance
     graph = instance.graph
     slack = max(cost_limit - relaxed.cost, 0.0) + _ROUNDING * cost_limit
-    corridors = _corridors_of_trips(relaxed, slack)
+    subnetworks = _subnetworks_of_trips(relaxed, slack)
 
     # One entry for each trip and each of its arcs.
-    trips = np.repeat(np.arange(len(corridors)), [len(corridor.arcs) for corridor in corridors])
-    arcs, slack_left, is_forced = map(np.concatenate, zip(*corridors, strict=True))
+    trips = np.repeat(np.arange(len(subnetworks)), [len(subnetwork.arcs) for subnetwork in subnetworks])
+    arcs, slack_left, is_forced = map(np.concatenate, zip(*subnetworks, strict=True))
     links = graph.link[arcs]
     forced_flow = np.bincount(links[is_forced], graph.demand[trips[is_forced]], graph.link_count)
     # All who use a link pay its excess: this trip, and those that have no choice.
@@ -97,8 +97,8 @@ def find_corridors(relaxed: Relaxation, cost_limit: float) -> Corridors:
     must_open = instance.always_open | (forced_flow > 0)
     may_open = must_open | (np.bincount(links, minlength=graph.link_count) > 0)
     columns = (column.tolist() for column in (trips, arcs, links, is_forced, low, high))
-    return Corridors(
-        arcs=[corridor.arcs for corridor in corridors],
+    return Subnetworks(
+        arcs=[subnetwork.arcs for subnetwork in subnetworks],
         passages=list(map(Passage, *columns)),
         least_delay=least_delay,
         most_delay=most_delay,
@@ -108,22 +108,22 @@ def find_corridors(relaxed: Relaxation, cost_limit: float) -> Corridors:
     )
 
 
-def _corridors_of_trips(relaxed: Relaxation, slack: float) -> list[_Corridor]:
+def _subnetworks_of_trips(relaxed: Relaxation, slack: float) -> list[_Subnetwork]:
     graph = relaxed.instance.graph
     from_origin = graph.distances(relaxed.lengths, graph.origins)
     sinks, sink_of = np.unique(graph.sink, return_inverse=True)
     to_sink = graph.distances(relaxed.lengths, sinks, backward=True)
     cheapest = from_origin[graph.origin_of, graph.sink]
 
-    corridors = []
+    subnetworks = []
     for trip, demand in enumerate(graph.demand):
         up_to_head = from_origin[graph.origin_of[trip], graph.tail] + relaxed.lengths[graph.link]
         detour = up_to_head + to_sink[sink_of[trip], graph.head] - cheapest[trip]
         slack_left = slack - demand * detour
         turns_back = (graph.head == graph.source[trip]) | (graph.tail == graph.sink[trip])
         arcs = np.flatnonzero((slack_left >= 0) & ~turns_back)
-        corridors.append(_Corridor(arcs, slack_left[arcs], _unavoidable(graph, trip, arcs, relaxed.routes[trip])))
-    return corridors
+        subnetworks.append(_Subnetwork(arcs, slack_left[arcs], _unavoidable(graph, trip, arcs, relaxed.routes[trip])))
+    return subnetworks
 
 
 def _entries_by_link(links: Indices, link_count: int) -> list[Indices]:

@@ -1,6 +1,6 @@
-"""Cover a box with domes: look for a hole, take a step there, and go on until there is none.
+"""Cover a box with minorants: look for an uncovered box, take a step there, and go on until there is none.
 
-The tolls on which a dome reaches a level form about a ball, and the step's own box is only the cube inside it. In five
+The tolls on which a minorant reaches a level form about a ball, and the step's own box is only the cube inside it. In five
 dimensions that is a ninth of the ball, so far fewer steps cover a box than branching alone would take.
 """
 
@@ -11,20 +11,20 @@ import numpy as np
 
 from mpec.core.run import Run
 from mpec.core.types import Floats
-from mpec.tolls.cover.minorants import Domes, least_on, write_profiles
-from mpec.tolls.cover.uncovered_boxes import NONE, Parts, find_hole
+from mpec.tolls.cover.minorants import Minorants, least_on, write_profiles
+from mpec.tolls.cover.uncovered_boxes import NONE, Parts, find_uncovered_box
 from mpec.wardrop.strong_duality.bound import Bounder, Step
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.multipliers import Multipliers
 
-# A box that takes more steps than this for a level is split instead. So is one with a hole that takes this many.
+# A box that takes more steps than this for a level is split instead. So is one with an uncovered box that takes this many.
 _MOST_STEPS = 1000
-_MOST_STEPS_A_HOLE = 12
+_MOST_STEPS_A_UNCOVERED_BOX = 12
 _MOST_BYTES = 400e6
 # Each step counts for more than in branching, so its assignments get this share of the usual roughness.
 _ROUGHNESS = 0.6
 
-# The widths settle where this share of the dome's height above the level is lost at the corners of the step's box.
+# The widths settle where this share of the minorant's height above the level is lost at the corners of the step's box.
 _LOST_SHARE = 0.7
 # They move by these powers of the imbalance, all together and against each other, and by at most this factor.
 _SIZE_DAMPING = 0.2
@@ -32,7 +32,7 @@ _SHAPE_DAMPING = 0.15
 _LARGEST_FACTOR = 1.25
 # From one level to the next, they go as this power of the gap.
 _GAP_POWER = 0.7
-# They shrink by this factor for each further step at one hole.
+# They shrink by this factor for each further step at one uncovered box.
 _SHRINKING = 0.85
 # A range that loses nothing would grow for ever. None is wider than this multiple of the highest toll.
 _WIDEST = 2.0
@@ -55,7 +55,7 @@ def next_level(bound: float, run: Run) -> float:
 
 
 class Cover:
-    """One thread's domes, which serve all its boxes and levels. Once they fill their memory, it starts anew."""
+    """One thread's minorants, which serve all its boxes and levels. Once they fill their memory, it starts anew."""
 
     def __init__(self, bounder: Bounder, controls: Controls, run: Run, try_design: Callable[[Floats], None]) -> None:
         self._bounder = bounder
@@ -63,19 +63,19 @@ class Cover:
         self._run = run
         self._try_design = try_design
 
-        self._domes = Domes.with_room(_MOST_BYTES / run.settings.threads, len(controls.links))
+        self._minorants = Minorants.with_room(_MOST_BYTES / run.settings.threads, len(controls.links))
         self._count = 0
-        # For each dome: the widths that it proposes for a step beside it, and the gap for which it was made.
-        self._widths = np.empty((len(self._domes.bases), len(controls.links)))
-        self._gaps = np.empty(len(self._domes.bases))
+        # For each minorant: the widths that it proposes for a step beside it, and the gap for which it was made.
+        self._widths = np.empty((len(self._minorants.bases), len(controls.links)))
+        self._gaps = np.empty(len(self._minorants.bases))
 
     def reaches(self, level: float, box: Floats, start: Multipliers) -> bool:
-        """Whether the domes, with new ones as needed, show that no design of the box costs less than the level.
+        """Whether the minorants, with new ones as needed, show that no design of the box costs less than the level.
 
         No range may be uncapped. `start` are multipliers for the whole box.
         """
         run = self._run
-        room = len(self._domes.bases)
+        room = len(self._minorants.bases)
         if self._count + _MOST_STEPS > room:
             self._count = 0
         gap = max(run.objective - level, _TINY)
@@ -83,51 +83,53 @@ class Cover:
         top = 0
         step_box = box
         widths = np.maximum(box[HIGH] - box[LOW], _TINY)
-        hole = None
-        steps_at_hole = 0
+        uncovered_box = None
+        steps_at_uncovered_box = 0
 
         for _ in range(min(_MOST_STEPS, room)):
-            widest = widths if steps_at_hole > 1 else np.full(len(widths), np.inf)
-            top, best_dome = find_hole(self._domes, self._widths, self._count, parts, top, level, widest)
+            widest = widths if steps_at_uncovered_box > 1 else np.full(len(widths), np.inf)
+            top, best_minorant = find_uncovered_box(
+                self._minorants, self._widths, self._count, parts, top, level, widest
+            )
             if top == NONE:
                 return True
 
-            if hole is not None and _lies_in(parts.boxes[top], hole):
-                # The last step was too wide to fill the hole, or else a better design lies there.
-                steps_at_hole += 1
+            if uncovered_box is not None and _lies_in(parts.boxes[top], uncovered_box):
+                # The last step was too wide to fill the uncovered box, or else a better design lies there.
+                steps_at_uncovered_box += 1
                 widths = widths * _SHRINKING
-                self._try_design(hole.mean(axis=0))
+                self._try_design(uncovered_box.mean(axis=0))
             else:
-                steps_at_hole = 1
-                if best_dome != NONE:
-                    widths = self._widths[best_dome] * (gap / self._gaps[best_dome]) ** _GAP_POWER
-            if steps_at_hole > _MOST_STEPS_A_HOLE or level > run.cutoff or not run.remaining:
+                steps_at_uncovered_box = 1
+                if best_minorant != NONE:
+                    widths = self._widths[best_minorant] * (gap / self._gaps[best_minorant]) ** _GAP_POWER
+            if steps_at_uncovered_box > _MOST_STEPS_A_UNCOVERED_BOX or level > run.cutoff or not run.remaining:
                 return False
 
-            hole = parts.boxes[top].copy()
+            uncovered_box = parts.boxes[top].copy()
             last_centre = step_box.mean(axis=0)
-            step_box = _box_around(hole.mean(axis=0), widths)
+            step_box = _box_around(uncovered_box.mean(axis=0), widths)
             start = start._replace(amounts=start.amounts + step_box.mean(axis=0) - last_centre)
             step = self._bounder.step(step_box, start, level, _ROUGHNESS * gap / run.objective)
             if not step.bound > -np.inf:
                 return False
-            self._add_dome(step, step_box, level, gap)
+            self._add_minorant(step, step_box, level, gap)
             start = step.following
         return False
 
-    def _add_dome(self, step: Step, box: Floats, level: float, gap: float) -> None:
+    def _add_minorant(self, step: Step, box: Floats, level: float, gap: float) -> None:
         """Of the step that the bounder has just taken."""
-        dome = self._count
+        minorant = self._count
         self._count += 1
         pricing = self._bounder.pricing
-        profiles = self._domes.profiles[dome]
-        self._domes.bases[dome] = step.base
+        profiles = self._minorants.profiles[minorant]
+        self._minorants.bases[minorant] = step.base
         write_profiles(pricing.table, self._controls, box, step.theta, pricing.cost, pricing.flow, profiles)
 
         centre = box.mean(axis=0)
-        at_centre = least_on(self._domes, dome, np.array([centre, centre]))
-        self._widths[dome] = _proposed_widths(box, step, at_centre, level)
-        self._gaps[dome] = gap
+        at_centre = least_on(self._minorants, minorant, np.array([centre, centre]))
+        self._widths[minorant] = _proposed_widths(box, step, at_centre, level)
+        self._gaps[minorant] = gap
 
 
 def _lies_in(inner: Floats, outer: Floats) -> bool:
@@ -140,7 +142,7 @@ def _box_around(tolls: Floats, widths: Floats) -> Floats:
 
 
 def _proposed_widths(box: Floats, step: Step, at_centre: float, level: float) -> Floats:
-    """A step's widths set its λ: a wide dome is low, and a high one is narrow. Each range should lose as much."""
+    """A step's widths set its λ: a wide minorant is low, and a high one is narrow. Each range should lose as much."""
     lost = max(at_centre - step.bound, _TINY)
     size = (_LOST_SHARE * max(at_centre - level, 0.0) / lost) ** _SIZE_DAMPING
     errors = np.fmax(step.errors, _TINY)

@@ -1,7 +1,7 @@
 """A step's bound as a function of the tolls. The proof rests on this file.
 
 A step's inequality holds for all tolls, and not only for those of its box. It is a constant plus one concave function
-for each toll: a *dome*. Each of those functions is worked out at even points around the box, and lies above its chords.
+for each toll: a *minorant*. Each of those functions is worked out at even points around the box, and lies above its chords.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from mpec.core.compiled import inlined, kernel
 from mpec.core.types import Floats
-from mpec.equilibrium.cost_table import WITNESS
+from mpec.equilibrium.cost_table import TEST_FLOW
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls, Setting
 from mpec.wardrop.strong_duality.link_terms import ROUNDING, least_term
 
@@ -23,14 +23,14 @@ _REACH = 2.5
 FIRST, DENSITY, SLOPE_BEFORE, SLOPE_AFTER, PEAK_TOLL, PEAK, VALUES = range(7)
 
 
-class Domes(NamedTuple):
-    """Tolls τ cost at least bases[k] + Σ over controls c of the height of profiles[k, c] at τ[c], for each dome k."""
+class Minorants(NamedTuple):
+    """Tolls τ cost at least bases[k] + Σ over controls c of the height of profiles[k, c] at τ[c], for each minorant k."""
 
     bases: Floats
     profiles: Floats
 
     @classmethod
-    def with_room(cls, most_bytes: float, control_count: int) -> "Domes":
+    def with_room(cls, most_bytes: float, control_count: int) -> "Minorants":
         columns = VALUES + _PIECES + 1
         room = max(1, int(most_bytes / (8 * columns * control_count)))
         return cls(np.empty(room), np.empty((room, control_count, columns)))
@@ -56,7 +56,7 @@ def write_profiles(
         untolled = _value(table, controls, link, 0.0, theta, prices, flow)
         profile[SLOPE_BEFORE] = (profile[VALUES] - untolled) / first if first > 0.0 else 0.0
         # The toll's part of the term is τ · (θv − ω), and v is not negative.
-        profile[SLOPE_AFTER] = -table[link, WITNESS] / (1 - theta) * (1 + ROUNDING)
+        profile[SLOPE_AFTER] = -table[link, TEST_FLOW] / (1 - theta) * (1 + ROUNDING)
         highest = np.argmax(profile[VALUES:])
         profile[PEAK_TOLL] = first + highest * spacing
         profile[PEAK] = profile[VALUES + highest]
@@ -68,33 +68,33 @@ def _value(
 ) -> float:
     setting = Setting(controls.capacities[link], toll)
     least = least_term(table, link, setting, theta, prices[link], flow[link], controls.most_utilised[link])
-    size = abs(least.value) + (prices[link] + toll) * (least.flow + table[link, WITNESS])
+    size = abs(least.value) + (prices[link] + toll) * (least.flow + table[link, TEST_FLOW])
     return (least.value - ROUNDING * size) / (1 - theta)
 
 
 @inlined
-def height(profiles: Floats, dome: int, control: int, toll: float) -> float:
+def height(profiles: Floats, minorant: int, control: int, toll: float) -> float:
     """A lower bound on the control's least term over 1 − θ, at a toll that is not negative."""
-    beyond_first = toll - profiles[dome, control, FIRST]
+    beyond_first = toll - profiles[minorant, control, FIRST]
     if beyond_first <= 0.0:
-        return profiles[dome, control, VALUES] + profiles[dome, control, SLOPE_BEFORE] * beyond_first
-    position = beyond_first * profiles[dome, control, DENSITY]
+        return profiles[minorant, control, VALUES] + profiles[minorant, control, SLOPE_BEFORE] * beyond_first
+    position = beyond_first * profiles[minorant, control, DENSITY]
     if not position < _PIECES:
-        beyond_last = (position - _PIECES) / profiles[dome, control, DENSITY]
-        return profiles[dome, control, VALUES + _PIECES] + profiles[dome, control, SLOPE_AFTER] * beyond_last
+        beyond_last = (position - _PIECES) / profiles[minorant, control, DENSITY]
+        return profiles[minorant, control, VALUES + _PIECES] + profiles[minorant, control, SLOPE_AFTER] * beyond_last
     piece = int(position)
-    left = profiles[dome, control, VALUES + piece]
-    right = profiles[dome, control, VALUES + piece + 1]
+    left = profiles[minorant, control, VALUES + piece]
+    right = profiles[minorant, control, VALUES + piece + 1]
     return left + (position - piece) * (right - left)
 
 
 @kernel
-def least_on(domes: Domes, dome: int, box: Floats) -> float:
-    """The dome's bound on a box. The true terms are concave, so each is least at an end of its range."""
-    profiles = domes.profiles
-    least = domes.bases[dome]
+def least_on(minorants: Minorants, minorant: int, box: Floats) -> float:
+    """The minorant's bound on a box. The true terms are concave, so each is least at an end of its range."""
+    profiles = minorants.profiles
+    least = minorants.bases[minorant]
     for control in range(box.shape[1]):
-        at_low = height(profiles, dome, control, box[LOW, control])
-        at_high = height(profiles, dome, control, box[HIGH, control])
+        at_low = height(profiles, minorant, control, box[LOW, control])
+        at_high = height(profiles, minorant, control, box[HIGH, control])
         least += np.minimum(at_low, at_high)  # Unlike min, this passes a NaN on.
     return least

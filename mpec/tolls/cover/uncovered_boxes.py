@@ -1,7 +1,7 @@
-"""The search for a hole: a part of a box on which no dome reaches a level. It needs no assignment.
+"""The search for an uncovered box: a part of a box on which no minorant reaches a level. It needs no assignment.
 
-The box is halved again and again, depth first. A part is done once `least_on` shows that one dome covers it. All else
-here only decides which domes are asked, and where the next step is taken.
+The box is halved again and again, depth first. A part is done once `least_on` shows that one minorant covers it. All else
+here only decides which minorants are asked, and where the next step is taken.
 """
 
 from typing import NamedTuple
@@ -10,29 +10,29 @@ import numpy as np
 
 from mpec.core.compiled import inlined, kernel
 from mpec.core.types import Floats, Indices
-from mpec.tolls.cover.minorants import PEAK, PEAK_TOLL, Domes, height, least_on
+from mpec.tolls.cover.minorants import PEAK, PEAK_TOLL, Minorants, height, least_on
 from mpec.wardrop.strong_duality.controls import HIGH, LOW
 
 NONE = -1
 
 _MOST_PARTS = 200
 _MOST_LISTED = 8000
-# A part counts as a hole once its ranges are this share of the widths that a step there would have.
+# A part counts as an uncovered box once its ranges are this share of the widths that a step there would have.
 
 _FINEST = 0.06
 
 
 class Parts(NamedTuple):
-    """A stack of the parts that are not yet covered. Each lists the domes that reach the level somewhere on it."""
+    """A stack of the parts that are not yet covered. Each lists the minorants that reach the level somewhere on it."""
 
     boxes: Floats
     seen: Indices
-    """How many of all domes it has looked at."""
+    """How many of all minorants it has looked at."""
     counts: Indices
-    domes: Indices
+    minorants: Indices
     floors: Floats
     ceilings: Floats
-    """About the least and the most of each listed dome on the part."""
+    """About the least and the most of each listed minorant on the part."""
 
     @classmethod
     def of(cls, box: Floats) -> "Parts":
@@ -43,76 +43,79 @@ class Parts(NamedTuple):
 
 
 @kernel
-def find_hole(
-    domes: Domes, widths: Floats, dome_count: int, parts: Parts, top: int, level: float, widest: Floats
+def find_uncovered_box(
+    minorants: Minorants, widths: Floats, minorant_count: int, parts: Parts, top: int, level: float, widest: Floats
 ) -> tuple[int, int]:
-    """Go on from the part `top`. Returns the part that is a hole and its best dome, or NONE for what there is not.
+    """Go on from the part `top`. Returns the part that is an uncovered box and its best minorant, or NONE for what there is not.
 
-    `widths` are those that each dome proposes for a step beside it, but none is to be above `widest`.
+    `widths` are those that each minorant proposes for a step beside it, but none is to be above `widest`.
     """
     while top != NONE:
         box = parts.boxes[top]
-        _list_new_domes(domes, dome_count, parts, top, level)
+        _list_new_minorants(minorants, minorant_count, parts, top, level)
         if parts.counts[top] == 0:
             return top, NONE
         best = np.argmax(parts.floors[top, : parts.counts[top]])
-        dome = parts.domes[top, best]
-        if parts.floors[top, best] >= level and least_on(domes, dome, box) >= level:
+        minorant = parts.minorants[top, best]
+        if parts.floors[top, best] >= level and least_on(minorants, minorant, box) >= level:
             top -= 1
             continue
-        control = _range_to_halve(domes.profiles, dome, box, widths, widest)
+        control = _range_to_halve(minorants.profiles, minorant, box, widths, widest)
         if control == NONE or top + 1 == _MOST_PARTS:
-            return top, dome
-        _halve(domes.profiles, parts, top, control, level)
+            return top, minorant
+        _halve(minorants.profiles, parts, top, control, level)
         top += 1
     return NONE, NONE
 
 
 @inlined
-def _list_new_domes(domes: Domes, dome_count: int, parts: Parts, part: int, level: float) -> None:
-    profiles = domes.profiles
+def _list_new_minorants(minorants: Minorants, minorant_count: int, parts: Parts, part: int, level: float) -> None:
+    profiles = minorants.profiles
     boxes = parts.boxes
-    for dome in range(parts.seen[part], dome_count):
-        floor = ceiling = domes.bases[dome]
+    for minorant in range(parts.seen[part], minorant_count):
+        floor = ceiling = minorants.bases[minorant]
         for control in range(boxes.shape[2]):
-            least, most = _extremes(profiles, dome, control, boxes[part, LOW, control], boxes[part, HIGH, control])
+            least, most = _extremes(profiles, minorant, control, boxes[part, LOW, control], boxes[part, HIGH, control])
             floor += least
             ceiling += most
         if ceiling >= level:
-            _list(parts, part, dome, floor, ceiling)
-    parts.seen[part] = dome_count
+            _list(parts, part, minorant, floor, ceiling)
+    parts.seen[part] = minorant_count
 
 
 @inlined
-def _list(parts: Parts, part: int, dome: int, floor: float, ceiling: float) -> None:
-    """In a full list, the dome takes the place of an arbitrary other."""
-    room = parts.domes.shape[1]
-    place = parts.counts[part] if parts.counts[part] < room else dome % room
-    parts.domes[part, place] = dome
+def _list(parts: Parts, part: int, minorant: int, floor: float, ceiling: float) -> None:
+    """In a full list, the minorant takes the place of an arbitrary other."""
+    room = parts.minorants.shape[1]
+    place = parts.counts[part] if parts.counts[part] < room else minorant % room
+    parts.minorants[part, place] = minorant
     parts.floors[part, place] = floor
     parts.ceilings[part, place] = ceiling
     parts.counts[part] = min(parts.counts[part] + 1, room)
 
 
 @inlined
-def _extremes(profiles: Floats, dome: int, control: int, low: float, high: float) -> tuple[float, float]:
-    at_low = height(profiles, dome, control, low)
-    at_high = height(profiles, dome, control, high)
-    if low <= profiles[dome, control, PEAK_TOLL] <= high:
-        return min(at_low, at_high), profiles[dome, control, PEAK]
+def _extremes(profiles: Floats, minorant: int, control: int, low: float, high: float) -> tuple[float, float]:
+    at_low = height(profiles, minorant, control, low)
+    at_high = height(profiles, minorant, control, high)
+    if low <= profiles[minorant, control, PEAK_TOLL] <= high:
+        return min(at_low, at_high), profiles[minorant, control, PEAK]
     return min(at_low, at_high), max(at_low, at_high)
 
 
 @inlined
-def _range_to_halve(profiles: Floats, dome: int, box: Floats, widths: Floats, widest: Floats) -> int:
-    """The one along which the dome falls most from the middle to an end. NONE if all are narrow."""
+def _range_to_halve(profiles: Floats, minorant: int, box: Floats, widths: Floats, widest: Floats) -> int:
+    """The one along which the minorant falls most from the middle to an end. NONE if all are narrow."""
     chosen = NONE
     largest_fall = -np.inf
     for control in range(box.shape[1]):
         low = box[LOW, control]
         high = box[HIGH, control]
-        if high - low > _FINEST * min(widths[dome, control], widest[control]):
-            fall = height(profiles, dome, control, (low + high) / 2) - _extremes(profiles, dome, control, low, high)[0]
+        if high - low > _FINEST * min(widths[minorant, control], widest[control]):
+            fall = (
+                height(profiles, minorant, control, (low + high) / 2)
+                - _extremes(profiles, minorant, control, low, high)[0]
+            )
             if fall > largest_fall:
                 chosen = control
                 largest_fall = fall
@@ -133,28 +136,28 @@ def _halve(profiles: Floats, parts: Parts, part: int, control: int, level: float
     boxes[part, LOW, control] = middle
     parts.seen[part + 1] = parts.seen[part]
 
-    listed = parts.domes
+    listed = parts.minorants
     floors = parts.floors
     ceilings = parts.ceilings
     upper_count = lower_count = 0
     for place in range(parts.counts[part]):
-        dome = listed[part, place]
-        at_low = height(profiles, dome, control, low)
-        at_middle = height(profiles, dome, control, middle)
-        at_high = height(profiles, dome, control, high)
-        peak_toll = profiles[dome, control, PEAK_TOLL]
-        peak = profiles[dome, control, PEAK]
+        minorant = listed[part, place]
+        at_low = height(profiles, minorant, control, low)
+        at_middle = height(profiles, minorant, control, middle)
+        at_high = height(profiles, minorant, control, high)
+        peak_toll = profiles[minorant, control, PEAK_TOLL]
+        peak = profiles[minorant, control, PEAK]
         lower_most = peak if low <= peak_toll <= middle else max(at_low, at_middle)
         upper_most = peak if middle <= peak_toll <= high else max(at_middle, at_high)
         floor = floors[part, place] - min(at_low, at_high)
         ceiling = ceilings[part, place] - max(lower_most, upper_most)
 
-        # Each dome is written, and one that is too low is written over: a branch would often be mispredicted.
-        listed[part + 1, lower_count] = dome
+        # Each minorant is written, and one that is too low is written over: a branch would often be mispredicted.
+        listed[part + 1, lower_count] = minorant
         floors[part + 1, lower_count] = floor + min(at_low, at_middle)
         ceilings[part + 1, lower_count] = ceiling + lower_most
         lower_count += ceiling + lower_most >= level
-        listed[part, upper_count] = dome
+        listed[part, upper_count] = minorant
         floors[part, upper_count] = floor + min(at_middle, at_high)
         ceilings[part, upper_count] = ceiling + upper_most
         upper_count += ceiling + upper_most >= level

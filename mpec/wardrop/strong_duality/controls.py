@@ -55,11 +55,11 @@ class Controls(NamedTuple):
         return self.capacities + self.design(amounts)
 
     def mean_amounts(self, box: Floats, shares: Floats) -> Floats:
-        """Of mixtures with these shares on their second ends: the wide one, or the one of low toll."""
+        """Of convex combinations with these shares on their second ends: the wide one, or the one of low toll."""
         share_of_high = 1 - shares if self.is_toll else shares
         return box[LOW] + share_of_high * (box[HIGH] - box[LOW])
 
-    def spent_by_mixtures(self, box: Floats, shares: Floats) -> float:
+    def spent_by_combinations(self, box: Floats, shares: Floats) -> float:
         """A convex price is paid on the mean, which is cheaper. A concave one is paid at both ends."""
         if self.power > 1:
             return float(self.prices @ self.mean_amounts(box, shares) ** self.power)

@@ -1,6 +1,6 @@
 """Each link's term of the bound, minimised over its flow and bounded along its range. The proof rests on this file.
 
-With the flow v, the capacity z, the toll τ, the price p and ω = θ · the witness's flow, a link's term is
+With the flow v, the capacity z, the toll τ, the price p and ω = θ · the test flow's flow, a link's term is
 
     (v − ω) · S(v / z)  +  τ · (θv − ω)  −  p · v  +  investment_weight · its investment.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from mpec.core.compiled import inlined, kernel
 from mpec.core.types import Floats
 from mpec.equilibrium.convex_combinations import TINY, envelope
-from mpec.equilibrium.cost_table import FREE, KIND, QUEUE, WITNESS
+from mpec.equilibrium.cost_table import FREE, KIND, QUEUE, TEST_FLOW
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls, Setting, raised, setting_at
 
 # Each range is cut into this many pieces, at whose ends the term is worked out.
@@ -61,7 +61,7 @@ def least_term(
     The bracket lies above a convex function. Newton's method narrows an interval that holds the minimum of that.
     The tangent at the last point bounds it on the interval, so the result is valid however few steps ran.
     """
-    omega = table[link, WITNESS]
+    omega = table[link, TEST_FLOW]
     free_time = table[link, FREE]
     a = omega / setting.capacity
     if table[link, KIND] == QUEUE and a >= 1.0:

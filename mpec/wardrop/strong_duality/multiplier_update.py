@@ -1,8 +1,8 @@
-"""Where each link changes from one end of its range to the other, and what the mixtures say of the next step.
+"""Where each link changes from one end of its range to the other, and what the convex combinations say of the next step.
 
 At a low price, a link's term is least at its *first* end: the narrow one, or that of the high toll. At a high price it
 is least at its *second*. At the price where they tie, the link can carry any flow between those of the two ends, as a
-*mixture* of them.
+*convex combination* of them.
 
 Nothing here can make a bound false. It only decides how good the bound is.
 """
@@ -23,8 +23,8 @@ from mpec.equilibrium.cost_table import (
     MIXED_TO,
     SECOND_CAPACITY,
     SECOND_TOLL,
+    TEST_FLOW,
     TOLL,
-    WITNESS,
 )
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls, Setting, raised
 from mpec.wardrop.strong_duality.link_terms import least_term, sag
@@ -48,32 +48,32 @@ class Tie(NamedTuple):
     second_flow: float
 
 
-class Mixtures(NamedTuple):
-    """What the links do at the flow v of the price assignment. The witness is w, and t̄ and τ̄ are means over ends."""
+class Combinations(NamedTuple):
+    """What the links do at the flow v of the price assignment. The test flow is w, and t̄ and τ̄ are means over ends."""
 
     shares: Floats
     """For each control, the share of its second end."""
     times: Floats
     """For each link, t̄."""
-    witness_lead: float
-    """(t̄ + τ̄) · (v − w): how much cheaper the witness is than the flow. A larger λ gains by it."""
+    test_flow_lead: float
+    """(t̄ + τ̄) · (v − w): how much cheaper the test flow is than the flow. A larger λ gains by it."""
     error: float
     """(t̄ + τ̄) · v less the mean of (t + τ) · v: what mixing hides. A larger λ loses by it."""
 
 
 @kernel
-def place_mixtures(
+def place_combinations(
     table: Floats,
     controls: Controls,
     box: Floats,
     theta: float,
     investment_weight: float,
-    witness: Floats,
+    test_flow: Floats,
     price_guesses: Floats,
 ) -> None:
-    """Write the box's link costs into the table, from which `mixtures.mixture_cost` gives them to the assignment."""
-    for link in range(len(witness)):
-        table[link, WITNESS] = theta * witness[link]
+    """Write the box's link costs into the table, from which `combinations.combination_cost` gives them to the assignment."""
+    for link in range(len(test_flow)):
+        table[link, TEST_FLOW] = theta * test_flow[link]
 
     for control, link in enumerate(controls.links):
         low = box[LOW, control]
@@ -143,7 +143,7 @@ def _find_tie(table: Floats, link: int, ends: Ends, theta: float, investment: fl
     low = -1.0  # Below 0 until a price is known to be too low.
     high = np.inf
     price = guess
-    first_flow = second_flow = table[link, WITNESS]
+    first_flow = second_flow = table[link, TEST_FLOW]
     for _ in range(_MOST_NEWTON_STEPS):
         first_term, first_flow = least_term(table, link, ends.first, theta, price, first_flow, most)
         second_term, second_flow = least_term(table, link, ends.second, theta, price, second_flow, most)
@@ -168,7 +168,7 @@ def _find_tie(table: Floats, link: int, ends: Ends, theta: float, investment: fl
 
 
 @kernel
-def read_mixtures(table: Floats, controls: Controls, box: Floats, witness: Floats, flow: Floats) -> Mixtures:
+def read_combinations(table: Floats, controls: Controls, box: Floats, test_flow: Floats, flow: Floats) -> Combinations:
     """Split each link's flow between the ends of its range."""
     first_tolls = np.zeros(len(flow))
     second_tolls = np.zeros(len(flow))
@@ -179,7 +179,7 @@ def read_mixtures(table: Floats, controls: Controls, box: Floats, witness: Float
 
     shares = np.zeros(len(flow))
     times = np.zeros(len(flow))
-    witness_lead = error = 0.0
+    test_flow_lead = error = 0.0
     for link, v in enumerate(flow):
         if table[link, CAPACITY] == 0.0:
             continue
@@ -192,9 +192,9 @@ def read_mixtures(table: Floats, controls: Controls, box: Floats, witness: Float
         delay = first_delay + second_delay
         toll = (1.0 - share) * first.toll + share * second.toll
         times[link] = table[link, FREE] + delay
-        witness_lead += (times[link] + toll) * (v - witness[link])
+        test_flow_lead += (times[link] + toll) * (v - test_flow[link])
         error += (delay + toll) * v - (first_paid + second_paid)
-    return Mixtures(shares[controls.links], times, witness_lead, error)
+    return Combinations(shares[controls.links], times, test_flow_lead, error)
 
 
 @inlined
@@ -211,7 +211,7 @@ def _part_of_end(table: Floats, link: int, end: Setting, share: float, flow: flo
     """An end's share times its delay S − S(0), and times what its flow pays in delay and tolls."""
     if not share > 0.0:
         return 0.0, 0.0
-    omega = table[link, WITNESS]
+    omega = table[link, TEST_FLOW]
     below = envelope(table, link, flow / end.capacity, omega / end.capacity, True)
     paid = end.capacity * below.value + omega * below.mean_delay + flow * end.toll
     return share * below.mean_delay, share * paid

@@ -12,7 +12,7 @@ _LARGEST_WEIGHT = 1e6
 # In a step, λ is multiplied by this power of the imbalance, and changes by at most this factor.
 _WEIGHT_DAMPING = 0.2
 _LARGEST_FACTOR = 1.4
-# λ settles where the witness's lead is this much smaller than the mixtures' error.
+# λ settles where the test flow's lead is this much smaller than the convex combinations' error.
 _LEAD_BIAS = 1.3
 
 # In a step, log μ changes by at most this much.
@@ -29,8 +29,8 @@ class Multipliers(NamedTuple):
 
     amounts: Floats
     offsets: Floats
-    """The witness is the equilibrium of the design `amounts`, with these added to the links' costs."""
-    witness_weight: float
+    """The test flow is the equilibrium of the design `amounts`, with these added to the links' costs."""
+    test_flow_weight: float
     """λ."""
     budget_multiplier: float
     """μ. It stays 1 where the investment is part of the objective."""
@@ -38,11 +38,11 @@ class Multipliers(NamedTuple):
     """By how much log μ must rise, for the log of the spending to fall by 1."""
 
 
-def weight_factor(witness_weight: float, witness_lead: float, mixture_error: float) -> float:
-    """The factor that moves λ towards the value at which the witness's lead and the mixtures' error balance."""
-    balance = _LEAD_BIAS * max(witness_lead, _TINY) / max(mixture_error, _TINY)
-    least = max(1 / _LARGEST_FACTOR, _LEAST_WEIGHT / witness_weight)
-    largest = min(_LARGEST_FACTOR, _LARGEST_WEIGHT / witness_weight)
+def weight_factor(test_flow_weight: float, test_flow_lead: float, combination_error: float) -> float:
+    """The factor that moves λ towards the value at which the test flow's lead and the convex combinations' error balance."""
+    balance = _LEAD_BIAS * max(test_flow_lead, _TINY) / max(combination_error, _TINY)
+    least = max(1 / _LARGEST_FACTOR, _LEAST_WEIGHT / test_flow_weight)
+    largest = min(_LARGEST_FACTOR, _LARGEST_WEIGHT / test_flow_weight)
     return _clamp(balance**_WEIGHT_DAMPING, least, largest)
 
 
@@ -52,7 +52,7 @@ class _Trial(NamedTuple):
 
 
 class BudgetSearch:
-    """The secant method, on a log scale, for the μ at which the mixtures spend just the budget.
+    """The secant method, on a log scale, for the μ at which the convex combinations spend just the budget.
 
     The bound is concave in μ, and its slope is what they spend beyond the budget.
     """

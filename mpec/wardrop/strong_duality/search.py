@@ -40,7 +40,7 @@ _EXPLAINED = 0.3
 _UNEXPLAINED_STEPS = 3
 _RISING_WEIGHT = 1.05
 _SMALL_GAIN = 0.03
-# While the mixtures' designs fail, ever more are skipped, but at least one in this many is tried.
+# While the convex combinations' designs fail, ever more are skipped, but at least one in this many is tried.
 _LONGEST_PAUSE = 32
 # The waiting nodes take no more memory than about this.
 _MOST_BYTES = 400e6
@@ -163,7 +163,7 @@ class Search:
                 return
 
             bound_before = node.bound
-            weight_before = node.start.witness_weight
+            weight_before = node.start.test_flow_weight
             step = self._take_step(node, cutoff)
             if not step.bound > -np.inf:
                 break
@@ -172,7 +172,7 @@ class Search:
                 return
 
             gain = node.bound - bound_before
-            is_weight_rising = node.start.witness_weight > _RISING_WEIGHT * weight_before
+            is_weight_rising = node.start.test_flow_weight > _RISING_WEIGHT * weight_before
             is_promising = step_count < _UNEXPLAINED_STEPS or is_weight_rising or gain > _SMALL_GAIN * gap
             if step.errors.sum() < _EXPLAINED * gap and is_promising:
                 # A split would not help: the multipliers are poor, or the box holds a better design.
@@ -204,7 +204,7 @@ class Search:
         return self._bounder_by_thread[thread]
 
     def _multipliers_at_incumbent(self) -> Multipliers:
-        """A first witness that is a little beyond the incumbent's equilibrium."""
+        """A first test flow that is a little beyond the incumbent's equilibrium."""
         run = self._run
         controls = self._controls
         capacities = controls.capacities if controls.is_toll else controls.capacities + run.design
@@ -220,7 +220,7 @@ class Search:
     # Designs.
 
     def _try_design(self, amounts: Floats) -> None:
-        """Offer the run the mean design of a box's mixtures, ever less often while that fails."""
+        """Offer the run the mean design of a box's convex combinations, ever less often while that fails."""
         if self._designs_to_skip > 0:
             self._designs_to_skip -= 1
             return

@@ -1,4 +1,4 @@
-"""The link costs whose equilibrium is the witness, and how they are moved. Any feasible flow would be valid."""
+"""The link costs whose equilibrium is the test flow, and how they are moved. Any feasible flow would be valid."""
 
 import numpy as np
 
@@ -8,19 +8,19 @@ from mpec.equilibrium.cost_table import CAPACITY, FREE, TOLL
 from mpec.equilibrium.costs import link_cost
 from mpec.wardrop.strong_duality.controls import Controls, setting_at
 
-# The witness meets this share of the true congestion, so it steps a little further than an equilibrium would.
+# The test flow meets this share of the true congestion, so it steps a little further than an equilibrium would.
 DAMPING = 0.8
-# In a step, the witness's design goes this share of the way to the mixtures' mean. That mean flees from it, the more so
+# In a step, the test flow's design goes this share of the way to the convex combinations' mean. That mean flees from it, the more so
 # the more easily a link's flow finds other routes. With a longer step, the two would oscillate.
 _DESIGN_STEP = 0.2
-# The price assignment's flow lies halfway between the witness and the mean design's equilibrium. So the mean costs
-# alone would move the witness 1 / (2 · DAMPING) of the way there. This share is held back, to leave the design's step.
+# The price assignment's flow lies halfway between the test flow and the mean design's equilibrium. So the mean costs
+# alone would move the test flow 1 / (2 · DAMPING) of the way there. This share is held back, to leave the design's step.
 _HELD_BACK = 0.5 - _DESIGN_STEP * DAMPING
 
 
 @kernel
 def load_costs(table: Floats, controls: Controls, amounts: Floats, offsets: Floats) -> None:
-    """Write a design into the witness's table, with the offsets added to the links' costs. No cost is negative."""
+    """Write a design into the test flow's table, with the offsets added to the links' costs. No cost is negative."""
     for link in range(len(table)):
         table[link, TOLL] = 0.0
     for control, link in enumerate(controls.links):
@@ -37,12 +37,12 @@ def next_design_and_offsets(
     mean_amounts: Floats,
     mean_times: Floats,
     flow: Floats,
-    witness: Floats,
+    test_flow: Floats,
     weight_factor: float,
 ) -> tuple[Floats, Floats]:
-    """The best witness is a shortest flow under the mixtures' mean costs. Make a damped step towards one.
+    """The best test flow is a shortest flow under the convex combinations' mean costs. Make a damped step towards one.
 
-    The offsets are such that the present witness meets those costs, over DAMPING, in the next design.
+    The offsets are such that the present test flow meets those costs, over DAMPING, in the next design.
     `flow` is that of the price assignment. The table's design is overwritten.
     """
     for link in range(len(table)):
@@ -63,8 +63,8 @@ def next_design_and_offsets(
     offsets = np.zeros(len(table))
     for link in range(len(table)):
         if table[link, CAPACITY] > 0.0:
-            # The witness's distance from the flow goes as 1 / λ.
-            expected = max(flow[link] + (witness[link] - flow[link]) / weight_factor, 0.0)
+            # The test flow's distance from the flow goes as 1 / λ.
+            expected = max(flow[link] + (test_flow[link] - flow[link]) / weight_factor, 0.0)
             offsets[link] = mean_costs[link] / DAMPING - link_cost(table, link, expected)[0]
     return next_amounts, offsets
 

@@ -8,7 +8,7 @@ from mpec.core.types import Floats
 from mpec.wardrop.instance import RoadInstance
 from mpec.wardrop.strong_duality.bound import Bounder, Step
 from mpec.wardrop.strong_duality.controls import Controls
-from mpec.wardrop.strong_duality.test_flow_routes import WitnessLister
+from mpec.wardrop.strong_duality.test_flow_routes import TestFlowLister
 
 # The checker's boxes are rounded outwards. An end that has not moved is written as one of these, which cut nothing.
 _UNMOVED_ENDS = np.array([[0.0], [1e300]])
@@ -30,7 +30,7 @@ class Transcript:
         self._time_unit = units.cost / units.flow
         budget = getattr(run.instance, "budget", None)
         self._multiplier_unit = units.cost * controls.budget / budget if budget else 1.0
-        self._witnesses = WitnessLister(instance)
+        self._test_flows = TestFlowLister(instance)
 
     def step(self, node: int, box: Floats, kept: Floats, step: Step, bounder: Bounder, *, has_risen: bool) -> None:
         """Write a step, if it has raised the node's bound or narrowed its box."""
@@ -46,7 +46,7 @@ class Transcript:
             node=node,
             theta=step.theta,
             cuts=Cuts(self._links[narrowed], low, high),
-            witness=self._witnesses.listed(bounder.witness.routes),
+            test_flow=self._test_flows.listed(bounder.test_flow.routes),
         )
         self.note_bound()
 

@@ -8,11 +8,11 @@ import pytest
 
 import mpec
 from mpec.certificates.format import DECISION, FOLD, InvalidError
-from mpec.certificates.roads import test_flows as witnesses
+from mpec.certificates.roads import test_flows as test_flows
 from mpec.certificates.trees import box_tree, boxes
 from mpec.certificates.untrusted import tangent_points
 from mpec.certificates.untrusted.roots import PotentialRootWriter
-from mpec.certificates.untrusted.route_book import WitnessRoutes
+from mpec.certificates.untrusted.route_book import TestFlowRoutes
 from mpec.certificates.untrusted.strong_duality import Cuts, StrongDualityWriter
 from tests.forging import altered, certified, confirmed, round_to_nearest
 from tests.support import budgeted, cndp, link, power, tolls, trip
@@ -20,17 +20,17 @@ from tests.support import budgeted, cndp, link, power, tolls, trip
 pytestmark = pytest.mark.usefixtures("cli")  # For its empty folder.
 
 
-def witness(routes):
+def test_flow(routes):
     """Each route is a trip's index and its links."""
     starts = np.cumsum([0, *(len(links) for _, links in routes)])[:-1]
     links = np.concatenate([links[::-1] for _, links in routes])
-    return WitnessRoutes(np.array([index for index, _ in routes]), np.ones(len(routes)), starts, links)
+    return TestFlowRoutes(np.array([index for index, _ in routes]), np.ones(len(routes)), starts, links)
 
 
 def by_hand(routes, theta, prices):
     """One step at the root."""
     writer = StrongDualityWriter(len(prices))
-    writer.step(np.array(prices, float), theta=theta, witness=witness(routes))
+    writer.step(np.array(prices, float), theta=theta, test_flow=test_flow(routes))
     return writer.certificate(1e9)
 
 
@@ -104,8 +104,8 @@ def cut_the_budget_by_a_tenth(monkeypatch):
     monkeypatch.setattr(boxes, "limit_of", lambda data, key: limit_of(data, key) * (0.9 if key == "budget" else 1))
 
 
-def take_any_witness_for_a_fold(monkeypatch):
-    monkeypatch.setattr(witnesses.ListedRoutes, "is_least_on", lambda *_: True)
+def take_any_test_flow_for_a_fold(monkeypatch):
+    monkeypatch.setattr(test_flows.ListedRoutes, "is_least_on", lambda *_: True)
 
 
 def ignore_cut_parts(monkeypatch):
@@ -122,7 +122,7 @@ def ignore_cut_parts(monkeypatch):
     [
         pytest.param(near_theta_1, round_to_nearest, id="rounding"),
         pytest.param(proof_for_one_toll, allow_one_toll_too_few, id="tolls"),
-        pytest.param(fold_of_tolls_that_can_be_avoided, take_any_witness_for_a_fold, id="fold"),
+        pytest.param(fold_of_tolls_that_can_be_avoided, take_any_test_flow_for_a_fold, id="fold"),
         pytest.param(proof_for_less_money, cut_the_budget_by_a_tenth, id="budget-multiplier"),
         pytest.param(leaf_left_as_too_expensive, cut_the_budget_by_a_tenth, id="budget-leaf"),
         pytest.param(lambda: optimum_cut_off(3, 8, 0.5), ignore_cut_parts, id="cut-below"),
@@ -137,7 +137,7 @@ def test_a_forgery_gets_a_true_bound_and_fools_an_unsound_checker(forgeries, mak
     assert max(confirmed(instance, proof) / optimum for instance, proof, optimum in cases) > 1 + 1e-5
 
 
-def test_a_witness_on_a_link_that_may_stay_closed_is_refused():
+def test_a_test_flow_on_a_link_that_may_stay_closed_is_refused():
     """It would confirm 1.875 on Braess's network, whose optimum is 1.5."""
     ends = [("s", "a", power()), ("a", "t", power(1, 0)), ("s", "b", power(1, 0)), ("b", "t", power())]
     links = [*(link(*one, capacity=1) for one in ends), link("a", "b", power(0, 0), price=1)]
@@ -155,14 +155,14 @@ def test_a_witness_on_a_link_that_may_stay_closed_is_refused():
         ([(0, [2]), (2, [0])], "does not have"),
     ],
 )
-def test_a_witness_that_is_no_feasible_flow_is_refused(routes, cause):
+def test_a_test_flow_that_is_no_feasible_flow_is_refused(routes, cause):
     links = [link("a", "b", capacity=1), link("b", "c", capacity=1), link("a", "c", power(10), capacity=1)]
     data = cndp(links, [trip("a", "c"), trip("a", "b")], no_through=["b"])
     with pytest.raises(InvalidError, match=cause):
         confirmed(data, by_hand(routes, 0.5, [1, 1, 11]))
 
 
-def test_a_toll_with_no_cap_needs_a_witness_that_avoids_its_link():
+def test_a_toll_with_no_cap_needs_a_test_flow_that_avoids_its_link():
     """On Pigou's network the optimum is 0.75. This step confirms 0.975 if there can be no toll."""
     links, proof = [link(1, 2), link(1, 2, power(1, 0), tollable=False)], by_hand([(0, [0])], 0.9, [1, 1])
     assert confirmed(tolls(links, [trip(1, 2)], max_toll=0), proof) == pytest.approx(0.975)
@@ -177,7 +177,7 @@ def test_a_fold_needs_routes_with_as_few_of_its_links_as_can_be(route, is_least)
     instance = tolls(links, [trip("s", "t")], max_toll=0.01, no_through=["zone"])
     writer = StrongDualityWriter(len(links))
     for child in writer.fold(0, 0, 1):
-        writer.step(np.ones(len(links)), node=child, theta=0.01, witness=witness([(0, route)]))
+        writer.step(np.ones(len(links)), node=child, theta=0.01, test_flow=test_flow([(0, route)]))
     assert (confirmed(instance, writer.certificate(1e9)) > 0) == is_least
 
 

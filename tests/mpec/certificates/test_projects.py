@@ -6,7 +6,7 @@ import pytest
 from mpec.certificates.format import InvalidError
 from mpec.certificates.kinds import projects
 from mpec.certificates.untrusted.projects import ProjectsWriter
-from mpec.certificates.untrusted.route_book import WitnessRoutes
+from mpec.certificates.untrusted.route_book import TestFlowRoutes
 from mpec.certificates.untrusted.strong_duality import Cuts
 from mpec.experiments import generate
 from tests.forging import certified, confirmed, confirmed_or_refused, damaged, round_to_nearest
@@ -22,7 +22,7 @@ def forged(prices, budget_multiplier=0.0, **step):
 
 
 def one_route(*links):
-    return WitnessRoutes(np.array([0]), np.ones(1), np.array([0]), np.array(links[::-1]))
+    return TestFlowRoutes(np.array([0]), np.ones(1), np.array([0]), np.array(links[::-1]))
 
 
 def shortcut(budget):
@@ -31,11 +31,11 @@ def shortcut(budget):
     return dndp([*links, link(2, 3, power(1, 0), cost=0.2, project=7)], [trip(1, 3)], budget=budget)
 
 
-def test_a_witness_may_not_take_a_link_that_is_undecided(monkeypatch):
-    """The budget buys only one of the two shortcuts, and the witness takes both."""
+def test_a_test_flow_may_not_take_a_link_that_is_undecided(monkeypatch):
+    """The budget buys only one of the two shortcuts, and the test flow takes both."""
     links = [link(1, 2, power(5, 0)), link(1, 2, power(1, 0), cost=1), link(2, 3, power(50, 0))]
     instance = dndp([*links, link(2, 3, power(0, 0), cost=1)], [trip(1, 3)], budget=1)
-    proof = forged([5, 5, 50, 50], 49, theta=0.9, witness=one_route(1, 3))
+    proof = forged([5, 5, 50, 50], 49, theta=0.9, test_flow=one_route(1, 3))
     with pytest.raises(InvalidError, match="does not build"):
         confirmed(instance, proof)
     monkeypatch.setattr(projects, "require_sure_links", lambda *_: None)
@@ -78,7 +78,7 @@ def test_rounding_is_not_magnified_near_theta_1(monkeypatch):
         for demand, free, scale in np.random.default_rng(0).uniform(0.5, 2, (20, 3)).tolist():
             instance = dndp([link(1, 2, power(free, scale))], [trip(1, 2, demand)])
             time, theta = free + scale * demand, 1 - 2.0**-40
-            proof = forged([time + (1 - theta) * scale * demand], theta=theta, witness=one_route(0))
+            proof = forged([time + (1 - theta) * scale * demand], theta=theta, test_flow=one_route(0))
             yield confirmed(instance, proof) / (demand * time) - 1
 
     assert -0.1 < min(excesses()) <= max(excesses()) <= 0

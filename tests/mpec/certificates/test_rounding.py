@@ -19,7 +19,7 @@ from mpec.certificates.roads.link_terms import LinkTerms, Multipliers, least_con
 from mpec.certificates.roads.network import TripNetwork
 from mpec.certificates.roads.test_flows import ListedRoutes
 from mpec.certificates.untrusted import tangent_points
-from mpec.certificates.untrusted.route_book import WitnessRoutes
+from mpec.certificates.untrusted.route_book import TestFlowRoutes
 from mpec.certificates.untrusted.strong_duality import StrongDualityWriter
 from tests.forging import round_to_nearest
 from tests.support import KINDS, power
@@ -103,7 +103,7 @@ def time_at(latency, u):
 def link_term_errors(kind, count):
     """For each draw, the bound less the exact term where that is least, as a share of the term's size.
 
-    The price is the one at which the term is least at a chosen utilisation, which is often a kink or the witness's.
+    The price is the one at which the term is least at a chosen utilisation, which is often a kink or the test flow's.
     """
     random = np.random.default_rng(0)
     for _ in range(count):
@@ -114,8 +114,8 @@ def link_term_errors(kind, count):
             best = latency["points"][1][0] * (1 + random.choice([0, 2e-16, 1e-12]))
         theta = random.choice([0, 0.5, 1 - 1e-6, 1 - 2.0**-50, 1 - 2.0**-53])
         added, toll = capacity * random.choice([0, 0.3]), time * random.choice([0, 0.7])
-        witness = (capacity + added) * best * random.choice([0, 0.9, 1, 1])
-        z, omega = Decimal(capacity) + Decimal(added), Decimal(theta) * Decimal(witness)
+        test_flow = (capacity + added) * best * random.choice([0, 0.9, 1, 1])
+        z, omega = Decimal(capacity) + Decimal(added), Decimal(theta) * Decimal(test_flow)
 
         def paid(u, latency=latency, z=z, omega=omega, theta=theta, toll=toll):
             return (z * u - omega) * time_at(latency, u) + Decimal(toll) * (Decimal(theta) * z * u - omega)
@@ -123,7 +123,7 @@ def link_term_errors(kind, count):
         best, step = Decimal(best), Decimal("1e-30")
         price = max(float((paid(best + step) - paid(best - step)) / (2 * step * z)), 0.0)
         terms = LinkTerms(Latencies.of([latency]), np.array([capacity]), np.array([False]), capacity * 1e3)
-        found = terms.least(Multipliers(np.array([theta]), np.array([witness]), np.array([price])), added, toll)
+        found = terms.least(Multipliers(np.array([theta]), np.array([test_flow]), np.array([price])), added, toll)
         others = [Decimal(0), best / 2, best * (1 - Decimal("1e-9")), min(2 * best, (1 + best) / 2)]
         least = min(paid(u) - Decimal(price) * z * u for u in [best, *others])
         size = z * best * (Decimal(price) + time_at(latency, best) + Decimal(toll) + Decimal(time))
@@ -222,16 +222,16 @@ def test_shortest_routes_cost_at_least_what_the_checker_says(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_witness_carries_at_most_what_the_checker_says(seed):
+def test_a_test_flow_carries_at_most_what_the_checker_says(seed):
     random = np.random.default_rng(seed)
     instance, writer = chain_of_pairs(random), StrongDualityWriter(120)
     routes = [np.arange(side, 2 * sink, 2) for sink in range(1, 61) for side in (0, 1)]
     shares = random.uniform(0.3, 0.9, 120).astype(np.float32)
     starts = np.cumsum([0, *map(len, routes)])[:-1]
-    listed = WitnessRoutes(np.arange(120) // 2, shares, starts, np.concatenate([route[::-1] for route in routes]))
-    writer.step(np.ones(120), witness=listed)
+    listed = TestFlowRoutes(np.arange(120) // 2, shares, starts, np.concatenate([route[::-1] for route in routes]))
+    writer.step(np.ones(120), test_flow=listed)
     network = TripNetwork(instance, is_open := np.ones(120, bool))
-    [found] = ListedRoutes(instance, network, writer.certificate(1), is_open, np.empty(0)).witnesses(np.array([True]))
+    [found] = ListedRoutes(instance, network, writer.certificate(1), is_open, np.empty(0)).test_flows(np.array([True]))
 
     flows, shares = np.full(120, Fraction(0)), [*map(Fraction, shares.tolist())]
     for trip in instance["trips"]:

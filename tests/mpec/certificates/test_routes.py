@@ -9,7 +9,7 @@ import pytest
 import mpec
 from mpec.certificates.format import BRANCH, LEAF, STEP, InvalidError
 from mpec.certificates.from_scratch import cuts
-from mpec.certificates.from_scratch import subpaths as legs
+from mpec.certificates.from_scratch import subpaths as subpaths
 from mpec.certificates.from_scratch.unit_costs import least_weighted_cost
 from mpec.certificates.kinds import routes
 from mpec.certificates.roads.latencies import Latencies
@@ -25,13 +25,17 @@ from tests.support import KINDS, as_data, cndp, link, power, triangle, trip
 pytestmark = pytest.mark.usefixtures("cli")  # For its empty folder.
 
 
-def one_cut(instance, trip_index, stretch, rival, multiplier=0.4, trips=None):
+def one_cut(instance, trip_index, stretch, shorter_path, multiplier=0.4, trips=None):
     """A root that is closed by one step, which claims a fifth of the relaxation's cost. Paths are lists of links."""
     least = relax(instance).cost
     written = RoutePass(len(instance.links))
     written.add(cutoff=1.2 * least, trips=trips or range(len(instance.trips)), event_kind=[STEP, LEAF])
     written.add(excess=0.2 * least, multiplier_count=1, multiplier_cut=0, multiplier=multiplier, cut_trip=trip_index)
-    written.add(cut_stretch_length=len(stretch), cut_rival_length=len(rival), cut_arcs=2 * np.array(stretch + rival))
+    written.add(
+        cut_stretch_length=len(stretch),
+        cut_shorter_path_length=len(shorter_path),
+        cut_arcs=2 * np.array(stretch + shorter_path),
+    )
     return written.certificate(1e9)
 
 
@@ -46,7 +50,7 @@ def accept_any_cut(monkeypatch):
 @pytest.mark.parametrize(
     ("name", "cut", "cause", "make_unsound"),
     [
-        ("a rival through a zone", (2, [2], [0, 1]), "passes a zone", accept_any_path),
+        ("a shorter path through a zone", (2, [2], [0, 1]), "passes a zone", accept_any_path),
         ("forced links that are not in a row", (0, [3, 0], [4]), "is no path", accept_any_path),
         ("a stretch that is cheap to leave", (2, [2], [0, 1]), "not forced", accept_any_cut),
         ("a priced constant link that nobody needs", (1, [2], [0, 1]), "not forced|may be closed", accept_any_cut),
@@ -66,7 +70,7 @@ def with_no_other_way(first, *trips):
     return cndp(links, [trip("a", "c", 10), trip("b", "c", 10), *trips])
 
 
-def test_a_rival_on_a_priced_constant_link_needs_a_trip_that_opens_it(monkeypatch):
+def test_a_shorter_path_on_a_priced_constant_link_needs_a_trip_that_opens_it(monkeypatch):
     instance = with_no_other_way(link("a", "b", power(0.5, 0), price=1))
     proof = one_cut(instance, 0, [2], [0, 1], multiplier=2)
     with pytest.raises(InvalidError, match="may be closed"):
@@ -105,10 +109,10 @@ def test_a_huge_multiplier_on_a_tie_gains_nothing(monkeypatch):
         links += [link(1, 3, power(first + second, 0), capacity=1)]
         instance = cndp(links, [trip(1, 3)])
         written = RoutePass(3)
-        written.add(cutoff=9, trips=[0], event_kind=[BRANCH, STEP, LEAF, STEP, LEAF], branch_trip=0, branch_leg=0)
+        written.add(cutoff=9, trips=[0], event_kind=[BRANCH, STEP, LEAF, STEP, LEAF], branch_trip=0, branch_subpath=0)
         written.add(branch_arc=4, excess=[5, 5], multiplier_count=[1, 1], multiplier_cut=[0, 1])
         written.add(multiplier=random.uniform(1e12, 2e12, 2), cut_trip=[0, 0], cut_arcs=[4, 0, 2, 0, 2, 4])
-        written.add(cut_stretch_length=[1, 2], cut_rival_length=[2, 1])
+        written.add(cut_stretch_length=[1, 2], cut_shorter_path_length=[2, 1])
         cases.append((instance, written.certificate(1e9), first + second))
     assert all(0.9 * optimum < confirmed(instance, proof) <= optimum for instance, proof, optimum in cases)
     round_to_nearest(monkeypatch)
@@ -125,9 +129,11 @@ def test_a_tree_must_hold_every_route(monkeypatch):
     whole = altered(proof, event_kind=np.array([BRANCH, STEP, LEAF, LEAF], np.int32))
     assert 0 < confirmed(instance, whole) <= 8
 
-    branch = legs.Legs.branch
+    branch = subpaths.Subpaths.branch
     monkeypatch.setattr(
-        legs.Legs, "branch", lambda *given: (branch(*given)[0], (legs.Leg(0, 2, blocked=frozenset({2})),))
+        subpaths.Subpaths,
+        "branch",
+        lambda *given: (branch(*given)[0], (subpaths.Subpath(0, 2, blocked=frozenset({2})),)),
     )
     assert confirmed(instance, whole) > 8.01
 

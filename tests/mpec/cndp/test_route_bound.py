@@ -58,8 +58,8 @@ def triangle_with(first, *others, slow=3.0, trips=("ab", "bc", "ac"), **rest):
 
 _AB = link("a", "b", price=1)
 TRAPS = {
-    "a rival through a zone": triangle_with(_AB, no_through=["b"]),
-    "a rival that a best route merely uses": triangle_with(
+    "a shorter path through a zone": triangle_with(_AB, no_through=["b"]),
+    "a shorter path that a best route merely uses": triangle_with(
         _AB, link("x", "a", power(0, 0), capacity=1), link("x", "b", price=1.02), trips=("xb", "bc", "ac")
     ),
     "a stretch that is cheap to leave": triangle_with(_AB, slow=3.7),

@@ -73,7 +73,7 @@ def test_no_step_bounds_a_set_of_designs_above_one_of_them(seed):
         undecided = random.random(len(chosen)) < 0.4
         choices = Choices(chosen & ~undecided, undecided)
         gap = random.choice([1, 1e-2, 1e-9])
-        relaxation.find_witness(choices.built, gap)
+        relaxation.find_test_flow(choices.built, gap)
         step = relaxation.step(choices, random.choice([0, 0.5, 0.99]), random.choice([0, 0.1, 10]), gap)
         for cost, other in designs:
             if (other == chosen)[~undecided].all():

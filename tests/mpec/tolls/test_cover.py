@@ -1,4 +1,4 @@
-"""Domes and covers, against costs that need nothing but the evaluator."""
+"""Minorants and covers, against costs that need nothing but the evaluator."""
 
 import itertools
 
@@ -58,7 +58,7 @@ def blind_cover(instance):
 
 @pytest.mark.sweep(quick=3)
 @pytest.mark.parametrize("seed", range(18))
-def test_no_dome_lies_above_the_cost_near_its_box_or_far_from_it(seed):
+def test_no_minorant_lies_above_the_cost_near_its_box_or_far_from_it(seed):
     instance = given_links(seed)
     cover, box, start, run = blind_cover(instance)
     cover.reaches(run.objective * 0.999, box, start)
@@ -66,7 +66,9 @@ def test_no_dome_lies_above_the_cost_near_its_box_or_far_from_it(seed):
     points = random.lognormal(-1.5, 2, (40, 3)) * (random.random((40, 3)) < 0.8)
     shortfalls = []
     for point in points.clip(0, instance.max_toll):
-        highest = max(least_on(cover._domes, dome, np.array([point, point])) for dome in range(cover._count))
+        highest = max(
+            least_on(cover._minorants, minorant, np.array([point, point])) for minorant in range(cover._count)
+        )
         shortfalls.append(1 - highest / cost(instance, point))
     assert -1e-9 <= min(shortfalls) < 0.05
 
@@ -80,7 +82,7 @@ def test_a_level_above_a_hidden_design_is_never_reached(seed):
     if least * 1.00001 > run.cutoff:
         pytest.skip("tolls gain nothing here")
     assert any(cover.reaches(least * 0.95, box, start) for _ in range(20))
-    # Each try adds domes, so the later ones look harder.
+    # Each try adds minorants, so the later ones look harder.
     assert not any(cover.reaches(least * 1.00001, box, start) for _ in range(5))
 
 
@@ -127,9 +129,9 @@ def test_a_better_design_that_arrives_during_a_step_spoils_no_later_one(monkeypa
 def test_a_trace_of_flow_does_not_pass_for_a_trip_that_must_pay():
     instance = tolls([link(1, 2, power(1, 1)), link(1, 2, power(1, 1), tollable=False)], [trip(1, 2)])
     bounder = Bounder(instance, controls_of(instance), lambda: False)
-    bounder.witness.settle(1e-9, lambda: False)
-    routes = bounder.witness.routes
+    bounder.test_flow.settle(1e-9, lambda: False)
+    routes = bounder.test_flow.routes
     routes.flow[:2] = np.where(routes.links[:2] == 0, 1e-14, 1)
-    bounder.witness.flow[:] = 1e-14, 1
+    bounder.test_flow.flow[:] = 1e-14, 1
     start = Multipliers(np.ones(1), np.zeros(2), 2.0, 0.0)
     assert bounder.step(np.array([[5.0], [np.inf]]), start, 3.0, 0.5).bound > 0

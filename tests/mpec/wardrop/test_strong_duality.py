@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import mpec
 from mpec.cndp.branching import CapacitySearch
-from mpec.equilibrium.cost_table import WITNESS, cost_table
+from mpec.equilibrium.cost_table import TEST_FLOW, cost_table
 from mpec.experiments import generate, load
 from mpec.network.latency import Piecewise, Polynomial, Power, Queue
 from mpec.tolls.branching import TollSearch
@@ -27,7 +27,7 @@ STEEP = Piecewise(points=[(0, 0), (1, 1), (2, 101)])
 
 def least(latency, capacity, omega, price, most=50.0, guess=0.3):
     table = cost_table([latency])
-    table[0, WITNESS] = omega
+    table[0, TEST_FLOW] = omega
     return least_term(table, 0, Setting(capacity, 0.0), 0.5, price, guess, min(most, latency.ceiling)).value
 
 
@@ -82,7 +82,7 @@ def test_no_step_bounds_a_random_box_above_a_design_in_it(seed):
         best, point = cheapest_within(instance, controls, box)
         bounder, start = Bounder(instance, controls, lambda stop=is_rough: stop), made[0]._cold
         for _ in range(12):
-            if is_rough:  # A poor witness, any multipliers, and assignments that stop after one round.
+            if is_rough:  # A poor test flow, any multipliers, and assignments that stop after one round.
                 offsets = random.exponential(size=len(instance.links)) * instance.free_times.mean()
                 start = Multipliers(box[0], offsets, 10 ** random.uniform(-2, 2), start.budget_multiplier)
             step = bounder.step(box, start, best, 1e-4)
@@ -119,7 +119,7 @@ def test_the_search_alone_agrees_with_the_kkt_model(seed):
     ],
     ids=lambda latency: latency.type,
 )
-def test_a_links_least_term_is_below_a_fine_grid_and_meets_it_beyond_the_witness(latency):
+def test_a_links_least_term_is_below_a_fine_grid_and_meets_it_beyond_the_test_flow(latency):
     random, flows = np.random.default_rng(0), np.append(0, np.geomspace(1e-6, min(latency.ceiling, 50) - 1e-9, 40_000))
     times = np.array([latency.at(flow) for flow in flows])
     for omega, price in zip(random.uniform(0, min(2, latency.ceiling), 30), random.exponential(4, 30), strict=True):
@@ -129,7 +129,7 @@ def test_a_links_least_term_is_below_a_fine_grid_and_meets_it_beyond_the_witness
 
 
 @pytest.mark.parametrize("rise", [1e4, 1e9, 1e15])
-def test_a_steep_kink_at_the_witness_does_not_lift_the_least_term(rise):
+def test_a_steep_kink_at_the_test_flow_does_not_lift_the_least_term(rise):
     """The term is (u − ω) · rise · (u − kink)₊ − price · u. Its least value is worked out in fractions."""
     random = np.random.default_rng(0)
     for kink in random.uniform(0.1, 2, 40):
@@ -147,7 +147,7 @@ def test_the_deeper_of_two_local_minima_counts():
     assert least(STEEP, 1.0, 1.5, 0.0) == pytest.approx(-6.5025)
 
 
-def test_a_queue_that_is_narrower_than_the_witness_gives_no_bound():
+def test_a_queue_that_is_narrower_than_the_test_flow_gives_no_bound():
     assert least(Queue(free=1, scale=1), 1.0, 1.01, 1.0) == -np.inf
 
 
@@ -155,15 +155,15 @@ def test_a_price_above_a_constant_links_cost_is_paid_on_all_the_demand():
     assert least(Power(free=2, scale=0, power=0), 1.0, 0.0, 2.5, most=1000.0) == pytest.approx(-500)
 
 
-def test_a_witness_never_takes_a_link_that_may_stay_closed():
-    """On Braess's network a witness on the middle link would give 1.875."""
+def test_a_test_flow_never_takes_a_link_that_may_stay_closed():
+    """On Braess's network a test flow on the middle link would give 1.875."""
     ends = [("s", "a", power()), ("a", "t", power(1, 0)), ("s", "b", power(1, 0)), ("b", "t", power())]
     links = [*(link(*one, capacity=1) for one in ends), link("a", "b", power(0, 0), price=1)]
     instance = budgeted(links, [trip("s", "t")], 1)
     assert_proves(mpec.solve(instance, options=ALONE, start=[0, 0, 0, 0, 1]), 1.5)
 
 
-def test_a_witness_never_passes_a_zone():
+def test_a_test_flow_never_passes_a_zone():
     """By way of b, the long trip would take 2.2 and not 11."""
     links = [
         link("a", "b", capacity=1, price=9),

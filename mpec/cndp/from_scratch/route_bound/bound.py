@@ -23,11 +23,11 @@ _MOST_CUTS = 600
 
 
 class Cut(NamedTuple):
-    """The stretch is forced for the trip, and the rival is surely open. So t(stretch) ≤ t(rival)."""
+    """The stretch is forced for the trip, and the shorter path is surely open. So t(stretch) ≤ t(shorter path)."""
 
     trip: int
     stretch: tuple[int, ...]
-    rival: tuple[int, ...]
+    shorter_path: tuple[int, ...]
     links: Indices
     signs: Floats
 
@@ -82,7 +82,7 @@ class Bounder:
         return dual
 
     def find_conflicts(self, table: RouteTable, slack: float, flow: Floats) -> int:
-        """Fill `conflicts` at the present latencies, with rivals on links that are always open or have flow."""
+        """Fill `conflicts` at the present latencies, with shorter paths on links that are always open or have flow."""
         times = np.where((flow > 0) | self._always_open, self.links.time, np.inf)[self.finder.link]
         tolerance = _CONFLICT_TOLERANCE * self._run.settings.tolerance
         return find_conflicts(self.finder, table, slack, times, tolerance, self.conflicts)
@@ -93,16 +93,20 @@ class Bounder:
             return []
         found = self.conflicts
         worst_by_last_arc(table, found, conflict_count, self._worst)
-        known_paths = {(cut.stretch, cut.rival) for cut in known}
+        known_paths = {(cut.stretch, cut.shorter_path) for cut in known}
         cuts = []
         for conflict in self._worst[self._worst >= 0].tolist():
             trip = int(found.trip[conflict])
             stretch = tuple(table.arcs[trip, found.first[conflict] : found.last[conflict] + 1].tolist())
-            rival = tuple(found.rival_arcs[found.rival_starts[conflict] : found.rival_starts[conflict + 1]].tolist())
-            rival = rival[::-1]
-            if (stretch, rival) not in known_paths:
-                signs = np.array([1.0] * len(stretch) + [-1.0] * len(rival))
-                cuts.append(Cut(trip, stretch, rival, self.finder.link.take(stretch + rival), signs))
+            shorter_path = tuple(
+                found.shorter_path_arcs[
+                    found.shorter_path_starts[conflict] : found.shorter_path_starts[conflict + 1]
+                ].tolist()
+            )
+            shorter_path = shorter_path[::-1]
+            if (stretch, shorter_path) not in known_paths:
+                signs = np.array([1.0] * len(stretch) + [-1.0] * len(shorter_path))
+                cuts.append(Cut(trip, stretch, shorter_path, self.finder.link.take(stretch + shorter_path), signs))
         return cuts[: _MOST_CUTS - len(known)]
 
     def _ascend(self, cuts: list[Cut], multipliers: Floats, enough: float) -> Dual:

@@ -33,15 +33,15 @@ def choose_entry(
     is easier to come by. If all arcs are forced, the trip is NO_TRIP.
     """
     worth_on_stretch = np.zeros(table.stakes.shape)
-    worth_as_rival = np.zeros(len(softness))
+    worth_as_shorter_path = np.zeros(len(softness))
     for conflict in range(conflict_count):
         worth = _worth_of_a_step(table, link_of_arc, slack, links.flow, softness, conflicts, conflict)
         for place in range(conflicts.first[conflict], conflicts.last[conflict] + 1):
             worth_on_stretch[conflicts.trip[conflict], place] += worth
-        for entry in range(conflicts.rival_starts[conflict], conflicts.rival_starts[conflict + 1]):
-            link = link_of_arc[conflicts.rival_arcs[entry]]
+        for entry in range(conflicts.shorter_path_starts[conflict], conflicts.shorter_path_starts[conflict + 1]):
+            link = link_of_arc[conflicts.shorter_path_arcs[entry]]
             if links.flow[link] == 0.0:
-                worth_as_rival[link] = max(worth_as_rival[link], worth)
+                worth_as_shorter_path[link] = max(worth_as_shorter_path[link], worth)
 
     best_score = -1.0
     best = (NO_TRIP, 0)
@@ -52,7 +52,7 @@ def choose_entry(
                 continue
             link = link_of_arc[table.arcs[trip, place]]
             own_excess = table.demand[trip] * max(links.excess[link], 0.0)
-            gain = worth_on_stretch[trip, place] + worth_as_rival[link] + own_excess
+            gain = worth_on_stretch[trip, place] + worth_as_shorter_path[link] + own_excess
             score = min(gain / slack, 1.0) * math.sqrt(max(stake / slack, _LEAST_GAIN))
             if score > best_score:
                 best_score = score
@@ -80,8 +80,8 @@ def _worth_of_a_step(
     for place in range(conflicts.first[conflict], conflicts.last[conflict] + 1):
         total_softness += softness[link_of_arc[table.arcs[trip, place]]]
         missing += table.stakes[trip, place] < slack
-    for entry in range(conflicts.rival_starts[conflict], conflicts.rival_starts[conflict + 1]):
-        link = link_of_arc[conflicts.rival_arcs[entry]]
+    for entry in range(conflicts.shorter_path_starts[conflict], conflicts.shorter_path_starts[conflict + 1]):
+        link = link_of_arc[conflicts.shorter_path_arcs[entry]]
         total_softness += softness[link]
         missing += forced_flow[link] == 0.0
     return min(conflicts.lead[conflict] ** 2 / (2.0 * total_softness), slack) / max(missing, 1)

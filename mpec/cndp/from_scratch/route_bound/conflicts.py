@@ -1,4 +1,4 @@
-"""Conflicts: stretches of a trip's route that a rival path with the same ends undercuts."""
+"""Conflicts: stretches of a trip's route that a shorter path path with the same ends undercuts."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from mpec.core.types import Floats, Indices
 
 _NONE = -1
 _CONFLICTS_A_TRIP = 8
-_ARCS_A_RIVAL = 16
+_ARCS_A_SHORTER_PATH = 16
 
 
 class Conflicts(NamedTuple):
@@ -22,10 +22,10 @@ class Conflicts(NamedTuple):
     """The place on the trip's route at which the stretch starts."""
     last: Indices
     lead: Floats
-    """By how much the rival is quicker."""
-    rival_starts: Indices
-    rival_arcs: Indices
-    """Each rival runs backwards here, from the stretch's end."""
+    """By how much the shorter path is quicker."""
+    shorter_path_starts: Indices
+    shorter_path_arcs: Indices
+    """Each shorter path runs backwards here, from the stretch's end."""
 
     @classmethod
     def with_room(cls, trip_count: int, node_count: int) -> "Conflicts":
@@ -35,8 +35,8 @@ class Conflicts(NamedTuple):
             first=np.zeros(size, np.int32),
             last=np.zeros(size, np.int32),
             lead=np.zeros(size),
-            rival_starts=np.zeros(size + 1, np.int32),
-            rival_arcs=np.zeros(_ARCS_A_RIVAL * size + node_count, np.int32),
+            shorter_path_starts=np.zeros(size + 1, np.int32),
+            shorter_path_arcs=np.zeros(_ARCS_A_SHORTER_PATH * size + node_count, np.int32),
         )
 
 
@@ -44,9 +44,9 @@ class Conflicts(NamedTuple):
 def find_conflicts(
     finder: PathFinder, table: RouteTable, slack: float, times: Floats, tolerance: float, found: Conflicts
 ) -> int:
-    """Search the runs of forced arcs, under `times` by arc. A rival may take any arc whose time is finite.
+    """Search the runs of forced arcs, under `times` by arc. A shorter path may take any arc whose time is finite.
 
-    A rival must lead by the share `tolerance` of the time from the run's start. Returns the number of conflicts.
+    A shorter path must lead by the share `tolerance` of the time from the run's start. Returns the number of conflicts.
     """
     # The runs that start at one node share a search. They are chained by their entries in the table.
     width = table.arcs.shape[1]
@@ -101,19 +101,21 @@ def _follow_run(
         place_of_node[finder.tail[arc]] = place
         arrival = finder.distance[finder.tail[arc]] + times[arc]
         lead = arrival - finder.distance[finder.head[arc]]
-        has_room = count < len(found.trip) and found.rival_starts[count] + len(place_of_node) <= len(found.rival_arcs)
+        has_room = count < len(found.trip) and found.shorter_path_starts[count] + len(place_of_node) <= len(
+            found.shorter_path_arcs
+        )
         if lead > tolerance * arrival and has_room:
             node = finder.head[arc]
-            end = found.rival_starts[count]
+            end = found.shorter_path_starts[count]
             while place_of_node[node] == _NONE:
-                found.rival_arcs[end] = finder.arc_into[node]
+                found.shorter_path_arcs[end] = finder.arc_into[node]
                 node = finder.tail[finder.arc_into[node]]
                 end += 1
             found.trip[count] = trip
             found.first[count] = place_of_node[node]
             found.last[count] = place
             found.lead[count] = lead
-            found.rival_starts[count + 1] = end
+            found.shorter_path_starts[count + 1] = end
             count += 1
         place += 1
     for passed in range(first, place):

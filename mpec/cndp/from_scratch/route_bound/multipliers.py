@@ -1,8 +1,8 @@
 """The best multipliers for a set of cuts, by Newton's method on the dual.
 
-With a multiplier m ≥ 0 on each cut  t(stretch) ≤ t(rival),  a link has the weight a = V + Σ ±m. The excess over the
+With a multiplier m ≥ 0 on each cut  t(stretch) ≤ t(shorter path),  a link has the weight a = V + Σ ±m. The excess over the
 least unit costs is then at least  Σ over links of  min over u of [ a · S(u) + V · price / u − V · g* ].
-That bound is concave in m, and its slope in one multiplier is the lead of that cut's rival.
+That bound is concave in m, and its slope in one multiplier is the lead of that cut's shorter path.
 """
 
 import math
@@ -29,7 +29,7 @@ _ROUNDING = 1e-12
 
 
 class CutRows(NamedTuple):
-    """Sparse rows, with +1 on the links of each stretch and −1 on those of its rival."""
+    """Sparse rows, with +1 on the links of each stretch and −1 on those of its shorter path."""
 
     starts: Indices
     links: Indices
@@ -175,7 +175,7 @@ def _halve_overdrawn(rows: CutRows, multipliers: Floats, state: LinkState) -> bo
 def _measure_leads(
     rows: CutRows, multipliers: Floats, state: LinkState, tolerance: float, leads: Floats, is_free: Mask
 ) -> bool:
-    """Fill in each rival's lead, and which multipliers may move. Returns whether none needs to."""
+    """Fill in each shorter path's lead, and which multipliers may move. Returns whether none needs to."""
     is_settled = True
     for cut in range(len(multipliers)):
         lead = total = 0.0

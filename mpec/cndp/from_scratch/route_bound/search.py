@@ -10,7 +10,7 @@ from mpec.cndp.from_scratch.relaxation import Relaxation
 from mpec.cndp.from_scratch.route_bound.bound import NO_CUTS, Bounder, Dual
 from mpec.cndp.from_scratch.route_bound.branching import NO_TRIP, choose_entry
 from mpec.cndp.from_scratch.route_bound.routes import ALL_FORCED, RouteTable, load_forced
-from mpec.cndp.from_scratch.route_bound.subpaths import Itinerary, Leg, Planner
+from mpec.cndp.from_scratch.route_bound.subpaths import Planner, RouteSet, Subpath
 from mpec.cndp.from_scratch.route_bound.transcript import Transcript
 from mpec.core.run import Run
 from mpec.core.types import Indices
@@ -25,12 +25,12 @@ _LEAST_GAIN = 1e-3
 
 
 class _Visit(NamedTuple):
-    """A node: its parent, with another itinerary for one trip."""
+    """A node: its parent, with another route set for one trip."""
 
     trip: int
-    itinerary: Itinerary
+    route_set: RouteSet
     dual: Dual | None
-    """The parent's. None if this is no node, and only puts the parent's itinerary back."""
+    """The parent's. None if this is no node, and only puts the parent's route set back."""
 
 
 class RouteSearch:
@@ -50,8 +50,8 @@ class RouteSearch:
         self._used = np.zeros(graph.link_count)
 
         ends = zip(graph.source[followed].tolist(), graph.sink[followed].tolist(), strict=True)
-        self._root: list[Itinerary] = [(Leg(source, sink),) for source, sink in ends]
-        self._itineraries = list(self._root)
+        self._root: list[RouteSet] = [(Subpath(source, sink),) for source, sink in ends]
+        self._route_sets = list(self._root)
         self._table = RouteTable.empty(graph.demand[followed])
         self._costs = np.zeros(len(followed))
         others = np.delete(np.arange(len(graph.demand)), followed)
@@ -63,10 +63,10 @@ class RouteSearch:
         Returns the bound that this proves, or None if it runs out of time or of nodes.
         """
         last_node = self.nodes + most_nodes
-        for trip, itinerary in enumerate(self._root):
+        for trip, route_set in enumerate(self._root):
             if not self._run.remaining:
                 return None
-            self._set_itinerary(trip, itinerary)
+            self._set_route_set(trip, route_set)
 
         self._transcript.begin_pass()
         least_open_leaf = math.inf
@@ -75,7 +75,7 @@ class RouteSearch:
             if not self._run.remaining or self.nodes > last_node:
                 return None
             visit = stack.pop()
-            self._set_itinerary(visit.trip, visit.itinerary)
+            self._set_route_set(visit.trip, visit.route_set)
             if visit.dual is None:
                 continue
             self.nodes += 1
@@ -125,17 +125,17 @@ class RouteSearch:
         )
         if trip == NO_TRIP:
             return []
-        itinerary = self._itineraries[trip]
-        branching = self._planner.branch(itinerary, place)
+        route_set = self._route_sets[trip]
+        branching = self._planner.branch(route_set, place)
         self._transcript.branch(trip, branching)
         return [
-            _Visit(trip, itinerary, None),
+            _Visit(trip, route_set, None),
             _Visit(trip, branching.avoiding, dual),
             _Visit(trip, branching.taking, dual),
         ]
 
     def _offer_design(self) -> None:
-        """No rival undercuts the best routes, so they and the node's latencies are a design."""
+        """No shorter path undercuts the best routes, so they and the node's latencies are a design."""
         run = self._run
         links = self._bounder.links
         promise = self._least_cost() + self._used @ links.excess
@@ -145,10 +145,10 @@ class RouteSearch:
         if run.offer(self._relaxed.capacity_for(self._used, links.time)) < incumbent:
             self._polish({trip: self._table.route(trip).copy() for trip in range(len(self._root))})
 
-    def _set_itinerary(self, trip: int, itinerary: Itinerary) -> None:
-        path = self._planner.best_path(itinerary)
+    def _set_route_set(self, trip: int, route_set: RouteSet) -> None:
+        path = self._planner.best_path(route_set)
         demand = self._table.demand[trip]
-        self._itineraries[trip] = itinerary
+        self._route_sets[trip] = route_set
         self._costs[trip] = demand * path.length
         self._table = self._table.with_route(trip, path.arcs, demand * path.detours)
 

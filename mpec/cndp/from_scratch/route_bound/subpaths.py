@@ -1,6 +1,6 @@
-"""The routes that a node allows a trip: a row of legs, each of which is a shortest-path problem of its own.
+"""The routes that a node allows a trip: a row of subpaths, each of which is a shortest-path problem of its own.
 
-To branch is to say whether a leg takes an arc. If not, the arc is banned on it. If so, the leg becomes three: up to
+To branch is to say whether a subpath takes an arc. If not, the arc is banned on it. If so, the subpath becomes three: up to
 the arc, the arc itself, and onwards. So no list of routes is ever needed, however many there are.
 """
 
@@ -12,10 +12,10 @@ import numpy as np
 from mpec.cndp.from_scratch.route_bound.paths import PathFinder, lengths_without, shortest_path
 from mpec.core.types import Floats, Indices
 
-_LEGS_REMEMBERED = 50_000
+_SUBPATHS_REMEMBERED = 50_000
 
 
-class Leg(NamedTuple):
+class Subpath(NamedTuple):
     """The paths from `start` to `end` that take no banned arc and enter no blocked node."""
 
     start: int
@@ -23,14 +23,14 @@ class Leg(NamedTuple):
     banned: frozenset[int] = frozenset()
     blocked: frozenset[int] = frozenset()
     only_arc: int | None = None
-    """If the leg is this one arc."""
+    """If the subpath is this one arc."""
 
 
-Itinerary = tuple[Leg, ...]
+RouteSet = tuple[Subpath, ...]
 
 
 class BestPath(NamedTuple):
-    """The shortest path of a leg or an itinerary, under the least unit costs g*."""
+    """The shortest path of a subpath or a route set, under the least unit costs g*."""
 
     length: float
     """Infinite if there is none."""
@@ -40,61 +40,63 @@ class BestPath(NamedTuple):
 
 
 class Branching(NamedTuple):
-    """Whether the leg at this position takes the arc, and the two itineraries that result."""
+    """Whether the subpath at this position takes the arc, and the two route sets that result."""
 
     position: int
     arc: int
-    taking: Itinerary
-    avoiding: Itinerary
+    taking: RouteSet
+    avoiding: RouteSet
 
 
 class Planner:
-    """Finds the best paths of itineraries. Many nodes share a leg, so the last ones are remembered."""
+    """Finds the best paths of route sets. Many nodes share a subpath, so the last ones are remembered."""
 
     def __init__(self, finder: PathFinder, link_lengths: Floats) -> None:
         self._finder = finder
         self._lengths = link_lengths[finder.link]
-        self._of_leg = lru_cache(_LEGS_REMEMBERED)(self._search)
-        self.best_path = lru_cache(_LEGS_REMEMBERED)(self._join)
+        self._of_subpath = lru_cache(_SUBPATHS_REMEMBERED)(self._search)
+        self.best_path = lru_cache(_SUBPATHS_REMEMBERED)(self._join)
 
-    def branch(self, itinerary: Itinerary, place: int) -> Branching:
+    def branch(self, route_set: RouteSet, place: int) -> Branching:
         """Branch on the arc at this place of the best path."""
         position = 0
-        while place >= len(self._of_leg(itinerary[position]).arcs):
-            place -= len(self._of_leg(itinerary[position]).arcs)
+        while place >= len(self._of_subpath(route_set[position]).arcs):
+            place -= len(self._of_subpath(route_set[position]).arcs)
             position += 1
-        leg = itinerary[position]
-        arc = int(self._of_leg(leg).arcs[place])
+        subpath = route_set[position]
+        arc = int(self._of_subpath(subpath).arcs[place])
         tail = int(self._finder.tail[arc])
         head = int(self._finder.head[arc])
 
         # A route passes no node twice.
-        up_to = Leg(leg.start, tail, leg.banned, leg.blocked | {head, leg.end})
-        onwards = Leg(head, leg.end, leg.banned, leg.blocked | {leg.start, tail})
-        taking = (up_to, Leg(tail, head, only_arc=arc), onwards)
-        avoiding = (leg._replace(banned=leg.banned | {arc}),)
-        before = itinerary[:position]
-        after = itinerary[position + 1 :]
+        up_to = Subpath(subpath.start, tail, subpath.banned, subpath.blocked | {head, subpath.end})
+        onwards = Subpath(head, subpath.end, subpath.banned, subpath.blocked | {subpath.start, tail})
+        taking = (up_to, Subpath(tail, head, only_arc=arc), onwards)
+        avoiding = (subpath._replace(banned=subpath.banned | {arc}),)
+        before = route_set[:position]
+        after = route_set[position + 1 :]
         return Branching(position, arc, before + taking + after, before + avoiding + after)
 
-    def _join(self, itinerary: Itinerary) -> BestPath:
-        paths = [self._of_leg(leg) for leg in itinerary]
+    def _join(self, route_set: RouteSet) -> BestPath:
+        paths = [self._of_subpath(subpath) for subpath in route_set]
         return BestPath(
             length=sum(path.length for path in paths),
             arcs=np.concatenate([path.arcs for path in paths]),
             detours=np.concatenate([path.detours for path in paths]),
         )
 
-    def _search(self, leg: Leg) -> BestPath:
-        if leg.only_arc is not None:
-            return BestPath(float(self._lengths[leg.only_arc]), np.array([leg.only_arc], np.int32), np.array([np.inf]))
+    def _search(self, subpath: Subpath) -> BestPath:
+        if subpath.only_arc is not None:
+            return BestPath(
+                float(self._lengths[subpath.only_arc]), np.array([subpath.only_arc], np.int32), np.array([np.inf])
+            )
         is_blocked = np.zeros(len(self._finder.distance), bool)
-        is_blocked[list(leg.blocked)] = True
+        is_blocked[list(subpath.blocked)] = True
         lengths = np.where(is_blocked[self._finder.head], np.inf, self._lengths)
-        lengths[list(leg.banned)] = np.inf
+        lengths[list(subpath.banned)] = np.inf
 
         room = np.empty(len(is_blocked), np.int32)
-        length, count = shortest_path(self._finder, lengths, leg.start, leg.end, room)
+        length, count = shortest_path(self._finder, lengths, subpath.start, subpath.end, room)
         arcs = room[:count].copy()
         without = np.empty(count)
         lengths_without(self._finder, lengths, arcs, without)
