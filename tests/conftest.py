@@ -10,10 +10,15 @@ import pytest
 from hypothesis import settings
 
 from mpec.experiments.cli import main
+from tests.clocks import TickingClock, hurry
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.support")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slower", type=float, metavar="FACTOR", help="pretend that the machine is this much slower")
 
 
 def pytest_configure():
@@ -74,3 +79,15 @@ def cli(capsys, tmp_path, monkeypatch):
 def _brief_refutations(monkeypatch):
     """Hundreds of tests verify a true bound, and each would search for two seconds."""
     monkeypatch.setattr("mpec.verification._SEARCH_SECONDS", 0.01)
+
+
+@pytest.fixture(autouse=True)
+def _slower_machine(request, monkeypatch):
+    if factor := request.config.getoption("--slower"):
+        hurry(monkeypatch, factor)
+
+
+@pytest.fixture
+def ticking_clock(monkeypatch):
+    """A millisecond passes at each reading, so `time_limit=0.2` allows 200 readings."""
+    return TickingClock(monkeypatch)

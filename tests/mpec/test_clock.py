@@ -1,7 +1,9 @@
 import threading
 from types import SimpleNamespace
 
+import mpec
 from mpec.core.runtime import clock
+from tests.support import triangle
 
 
 def test_a_reading_in_one_thread_does_not_jump_while_another_ends_a_pause(monkeypatch):
@@ -22,3 +24,14 @@ def test_a_reading_in_one_thread_does_not_jump_while_another_ends_a_pause(monkey
         wall.seconds = 100.0
     reader.join()
     assert readings == [0.0]
+
+
+def test_the_ticking_clock_makes_a_time_limit_a_count_of_readings(ticking_clock):
+    def count_steps(_, run):
+        run.details["steps"] = 0
+        while run.remaining:
+            with clock.paused():
+                run.details["steps"] += 1
+
+    ticking_clock.tick = 1.0
+    assert mpec.solve(triangle(), count_steps, time_limit=20.5).details["steps"] == 20
