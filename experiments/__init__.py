@@ -10,6 +10,7 @@ from mpec.lazy import lazy_names
 if TYPE_CHECKING:
     from mpec.experiments.instances import generate, load
     from mpec.experiments.instances.sets import freeze
+    from mpec.experiments.report.drawing.network import plot_network
     from mpec.experiments.report.figures import (
         plot_convergence,
         plot_epsilon,
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
         plot_routing_share,
         plot_sizes,
     )
-    from mpec.experiments.report.network import plot_network
     from mpec.experiments.report.standard import write_report
     from mpec.experiments.runner.results import read_results
     from mpec.experiments.runner.running import run_suite
@@ -49,7 +49,7 @@ __getattr__, __dir__ = lazy_names(
         "instances.sets",
         "runner.results",
         "runner.running",
-        "report.network",
+        "report.drawing.network",
         "report.figures",
         "report.standard",
         "search.worst",

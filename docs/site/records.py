@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from docs.site.navigation import sidebar
 from mpec.experiments.instances import frozen
 from mpec.experiments.report.numbers import ABSENT, number
-from mpec.experiments.report.text import markdown
+from mpec.experiments.report.typesetting.text import markdown
 
 _DIGITS = 8
 _SETS_PAGE = "../docs/benchmark-set.md"

@@ -10,8 +10,8 @@ from mpec.experiments.benchmark import FIRST_RUN, OURS, Timing, find_peers, meas
 from mpec.experiments.data.locating import locate_tntp
 from mpec.experiments.report.document import Document, Table
 from mpec.experiments.report.findings import counted, listed
+from mpec.experiments.report.literature.references import reference, references_for
 from mpec.experiments.report.numbers import ABSENT, number
-from mpec.experiments.report.references import reference, references_for
 from mpec.experiments.report.standard import machines
 from mpec.experiments.reproduce import publish
 from mpec.experiments.runner.kept import keep, recall

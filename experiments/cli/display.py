@@ -119,7 +119,7 @@ def report_violations(violations: Iterable[str]) -> None:
 
 def show_table(table: "document.Table") -> None:
     """Where rows are grouped, each group gets a heading, since a terminal is narrow."""
-    from mpec.experiments.report.text import flat_names
+    from mpec.experiments.report.typesetting.text import flat_names
 
     cells = table.cells.set_axis(flat_names(table.cells), axis="columns")
     keys = ["problem", "group"]

@@ -20,8 +20,8 @@ def demo(out: _Folder = Path("mpec-demo"), jobs: flags.Jobs = 1) -> None:
 
     from mpec.experiments.cli.display import conclude, task_bar
     from mpec.experiments.report.document import write_document
-    from mpec.experiments.report.overview import overview_sentences, overview_table
     from mpec.experiments.report.standard import report_on_run
+    from mpec.experiments.report.tables.overview import overview_sentences, overview_table
     from mpec.experiments.reproduce.cndp.table_1 import guarantee_table
     from mpec.experiments.runner.running import run_suite
 
@@ -49,9 +49,9 @@ def run(
     """Run a suite of instances and methods, or resume it."""
     from mpec.core.errors import InputError
     from mpec.experiments.cli.display import report_errors, report_violations, resumable, show_table
-    from mpec.experiments.report.repeats import merged_over_seeds, seed_table
+    from mpec.experiments.report.analysis.repeats import merged_over_seeds, seed_table
     from mpec.experiments.report.standard import alarms, provenance
-    from mpec.experiments.report.tables import ratio_table
+    from mpec.experiments.report.tables.summaries import ratio_table
     from mpec.experiments.runner.results import announcements
     from mpec.experiments.runner.running import run_suite
 
@@ -84,8 +84,8 @@ def report(
 ) -> None:
     """Write a run's tables, figures, references and HTML page."""
     from mpec.experiments.cli.display import conclude
-    from mpec.experiments.report.canvas import Canvas
     from mpec.experiments.report.document import write_document
+    from mpec.experiments.report.drawing.canvas import Canvas
     from mpec.experiments.report.standard import report_on_run
 
     canvas = Canvas.of(width, style)
@@ -130,8 +130,8 @@ def plot(
     import mpec
     from mpec.core.files.text import refuse_overwrite, write_bytes
     from mpec.experiments.instances import load
-    from mpec.experiments.report.canvas import Canvas
-    from mpec.experiments.report.network import layout_note, network_file
+    from mpec.experiments.report.drawing.canvas import Canvas
+    from mpec.experiments.report.drawing.network import layout_note, network_file
 
     out = out or Path(f"{Path(file).stem}.png")
     if (kind := out.suffix[1:].lower()) not in ("png", "pdf", "svg"):

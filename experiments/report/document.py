@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 
 from mpec.core.errors import InputError
 from mpec.core.files.text import write_bytes
-from mpec.experiments.report.canvas import Canvas
-from mpec.experiments.report.panels import PAGE_INCHES, breakable, for_article, for_report
-from mpec.experiments.report.references import Reference
-from mpec.experiments.report.text import as_csv, as_markdown, latex, markdown, numeric_columns
+from mpec.experiments.report.drawing.canvas import Canvas
+from mpec.experiments.report.literature.references import Reference
+from mpec.experiments.report.typesetting.panels import PAGE_INCHES, breakable, for_article, for_report
+from mpec.experiments.report.typesetting.text import as_csv, as_markdown, latex, markdown, numeric_columns
 
 _MOST_LISTED = 30
 _COLUMN_PIXELS = 450

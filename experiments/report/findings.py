@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from mpec.experiments.report.means import in_order
-from mpec.experiments.report.summary import has_failed, heuristic_rows, is_solved
+from mpec.experiments.report.analysis.means import in_order
+from mpec.experiments.report.analysis.summary import has_failed, heuristic_rows, is_solved
 from mpec.experiments.runner.results import PROVEN_GAP
 
 _MOST_NAMED = 12

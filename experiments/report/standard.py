@@ -13,16 +13,17 @@ import pandas as pd
 
 from mpec.core.errors import InputError
 from mpec.core.files.spelling import nearest
-from mpec.experiments.report import figures, tables
-from mpec.experiments.report.canvas import Canvas
+from mpec.experiments.report import figures
+from mpec.experiments.report.analysis.means import in_order, label
+from mpec.experiments.report.analysis.recipes import with_families
+from mpec.experiments.report.analysis.repeats import merged_over_seeds, seed_table
+from mpec.experiments.report.analysis.summary import heuristic_rows
 from mpec.experiments.report.document import Document, Picture, Table, write_document
+from mpec.experiments.report.drawing.canvas import Canvas
 from mpec.experiments.report.findings import standings, time_limits, trust
-from mpec.experiments.report.head_to_head import instance_tables, pair_tables
-from mpec.experiments.report.means import in_order, label
-from mpec.experiments.report.recipes import with_families
-from mpec.experiments.report.references import references_of_run
-from mpec.experiments.report.repeats import merged_over_seeds, seed_table
-from mpec.experiments.report.summary import heuristic_rows
+from mpec.experiments.report.literature.references import references_of_run
+from mpec.experiments.report.tables import summaries
+from mpec.experiments.report.tables.head_to_head import instance_tables, pair_tables
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.results import announcements, read_results, violations_in, with_do_nothing
 from mpec.network.latency_class import LatencyClass
@@ -74,19 +75,19 @@ def report_on(title: str, results: pd.DataFrame, methods: Sequence[str] | None =
     runs = chosen(results, methods)
     rows = merged_over_seeds(runs)
     others = [
-        tables.failure_table(results),
+        summaries.failure_table(results),
         seed_table(runs),
         *comparisons(rows),
-        tables.proof_table(rows),
-        tables.skip_table(rows),
+        summaries.proof_table(rows),
+        summaries.skip_table(rows),
     ]
-    shown = [tables.ratio_table(rows), *(table for table in others if len(table.cells))]
+    shown = [summaries.ratio_table(rows), *(table for table in others if len(table.cells))]
     notes = [*provenance(results), *announcements(results)[:_MOST_ALARMS]]
     if hidden := list(results["method"].drop(runs.index).unique()):
         notes.append(f"Not shown: {', '.join(hidden)}. Their designs and bounds still count towards each optimum.")
     parts: list[Table | Picture] = [*shown, *pictures(rows)]
     findings = [*standings(rows), *trust(results)]
-    appendix = tables.every_row(runs)
+    appendix = summaries.every_row(runs)
     return Document(title, notes, parts, alarms(results), appendix, series=_series_numbers(rows), findings=findings)
 
 
@@ -118,7 +119,7 @@ def _series_numbers(results: pd.DataFrame) -> dict[str, int]:
 
 def comparisons(results: pd.DataFrame) -> list[Table]:
     """The share of the possible gain, each pair of methods, and each instance."""
-    found = [tables.gain_table(results), *pair_tables(results), *instance_tables(results)]
+    found = [summaries.gain_table(results), *pair_tables(results), *instance_tables(results)]
     return [table for table in found if len(table.cells)]
 
 

@@ -9,11 +9,11 @@ from mpec.core.files.records import format_json, validate
 from mpec.core.files.spelling import nearest
 from mpec.core.files.text import read_text, write_text
 from mpec.experiments.data.datasets import require
+from mpec.experiments.report.analysis.summary import has_failed
 from mpec.experiments.report.document import Document, write_document
-from mpec.experiments.report.references import references_of_run
+from mpec.experiments.report.literature.references import references_of_run
 from mpec.experiments.report.standard import alarms, machines, provenance
-from mpec.experiments.report.summary import has_failed
-from mpec.experiments.report.tables import every_row, failure_table
+from mpec.experiments.report.tables.summaries import every_row, failure_table
 from mpec.experiments.reproduce import (
     budgeted_cities,
     budgeted_cndp,

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from mpec.experiments.report.analysis.recipes import option_in
 from mpec.experiments.report.document import Table
 from mpec.experiments.report.numbers import duration, interval, number
-from mpec.experiments.report.recipes import option_in
 from mpec.experiments.reproduce import proofs
 from mpec.experiments.reproduce.reproduction import Line, Parts, Reproduction, fixed, grouped, under
 from mpec.experiments.runner.folder import RunFolder

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from mpec.core.files.records import read_toml
+from mpec.experiments.report.analysis.recipes import option_in
 from mpec.experiments.report.document import Picture, Table
 from mpec.experiments.report.figures import plot_profile
 from mpec.experiments.report.numbers import ABSENT, duration, number
-from mpec.experiments.report.recipes import option_in
 from mpec.experiments.reproduce import proofs
 from mpec.experiments.reproduce.reproduction import Line, Parts, Reproduction, grouped, under
 from mpec.experiments.runner.folder import RunFolder

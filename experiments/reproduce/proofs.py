@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mpec.core.result import CLAIM_TOLERANCE
+from mpec.experiments.report.analysis.summary import charged_seconds, is_solved
+from mpec.experiments.report.drawing.style import legend, line, log_scale
 from mpec.experiments.report.findings import listed, out_of, percent
 from mpec.experiments.report.numbers import duration, number
-from mpec.experiments.report.style import legend, line, log_scale
-from mpec.experiments.report.summary import charged_seconds, is_solved
 from mpec.experiments.runner.results import PROVEN_GAP
 
 SECONDS = 20

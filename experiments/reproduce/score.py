@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 import mpec
-from mpec.experiments.report.means import label
+from mpec.experiments.report.analysis.means import label
+from mpec.experiments.report.analysis.summary import summarise
 from mpec.experiments.report.numbers import interval
-from mpec.experiments.report.summary import summarise
-from mpec.experiments.report.tables import ratio_table
+from mpec.experiments.report.tables.summaries import ratio_table
 from mpec.experiments.reproduce import proofs
 from mpec.experiments.reproduce.reproduction import Parts, Reproduction
 from mpec.experiments.runner.folder import RunFolder

@@ -9,8 +9,8 @@ import pandas as pd
 from mpec.core.result import CLAIM_TOLERANCE
 from mpec.experiments.report.document import Document, Table
 from mpec.experiments.report.findings import counted, listed, out_of
+from mpec.experiments.report.literature.references import references_for
 from mpec.experiments.report.numbers import ABSENT, number, with_fraction
-from mpec.experiments.report.references import references_for
 from mpec.experiments.report.standard import machines
 
 # In the CSV file, `found` is the worst known, and `proven` the guarantee.

@@ -9,7 +9,7 @@ import pandas as pd
 from mpec.core.errors import InputError
 from mpec.core.files.text import write_text
 from mpec.core.result import Result
-from mpec.experiments.report.text import as_csv
+from mpec.experiments.report.typesetting.text import as_csv
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.local import run_locally
 from mpec.experiments.runner.plan import Plan, make_plan

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from mpec.experiments.benchmark import Timing, page
-from mpec.experiments.report.style import new_axes
+from mpec.experiments.report.drawing.style import new_axes
 from mpec.experiments.reproduce import REPRODUCTIONS, proofs, worst_cases
 from mpec.experiments.runner.scoring import score_suite
 from mpec.problems import PROBLEMS

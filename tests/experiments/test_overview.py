@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from mpec.experiments.report.overview import overview_sentences, overview_table
+from mpec.experiments.report.tables.overview import overview_sentences, overview_table
 
 USUAL = {
     "problem": "cndp",

@@ -11,8 +11,8 @@ from mpec import experiments
 from mpec.core.settings import Settings
 from mpec.experiments.data.datasets import datasets
 from mpec.experiments.instances.built_in import BUILT_IN
-from mpec.experiments.report import bibliography, references
-from mpec.experiments.report.references import references_for, references_of_run
+from mpec.experiments.report.literature import bibliography, references
+from mpec.experiments.report.literature.references import references_for, references_of_run
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case, Manifest, Row, RowName
 from mpec.experiments.runner.versions import digest
@@ -106,7 +106,7 @@ def test_every_public_network_has_complete_entries(tmp_path):
 
 
 def test_the_manuals_page_is_that_of_the_entries():
-    """To mend it: python -m mpec.experiments.report.bibliography > docs/bibliography.md"""
+    """To mend it: python -m mpec.experiments.report.literature.bibliography > docs/bibliography.md"""
     page = bibliography.page()
     assert (ROOT / "docs/bibliography.md").read_text("utf-8") == page
     assert not re.search(r"[\\{}]|``|\w--", page)

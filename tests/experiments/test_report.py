@@ -17,9 +17,11 @@ from matplotlib.image import imread
 import mpec
 from mpec import experiments
 from mpec.experiments.cli.display import show_table
-from mpec.experiments.report import head_to_head, means, standard, tables
+from mpec.experiments.report import standard
+from mpec.experiments.report.analysis import means
 from mpec.experiments.report.document import Document, write_document
 from mpec.experiments.report.numbers import interval
+from mpec.experiments.report.tables import head_to_head, summaries
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case, Manifest, Row, RowName
 from mpec.experiments.runner.results import announcements, tabulate, with_do_nothing
@@ -143,13 +145,13 @@ def test_the_summary_by_hand():
             "c": {"x": proof, "h": {"status": "error", "reason": "crash"}},
         }
     )
-    line = tables.ratio_table(results).cells.iloc[0]
+    line = summaries.ratio_table(results).cells.iloc[0]
     assert list(line["instances":"mean ratio"]) == [3, 2, 1, 2, "[1.0500, 1.1750] (1 failed)"]
     assert list(line["95% interval":]) == ["–", "∞", "49/41 = 1.1951", "3.96 with penalty"]
-    assert list(tables.summarise(results)["seconds"]) == pytest.approx(
+    assert list(summaries.summarise(results)["seconds"]) == pytest.approx(
         [(4 * 61 * 4) ** (1 / 3) - 1, 122 ** (1 / 3) - 1]
     )
-    assert tables.failure_table(results).cells.to_numpy().tolist() == [["h", "error", "crash", 1, "c"]]
+    assert summaries.failure_table(results).cells.to_numpy().tolist() == [["h", "error", "crash", 1, "c"]]
     assert list(experiments.plot_profile(results[results["is_exact"]]).lines[0].get_ydata())[-1] == pytest.approx(2 / 3)
 
 
@@ -172,9 +174,9 @@ def test_a_method_that_fails_on_its_worst_instance_looks_no_better(failure):
     other = [1.1, 1.1, 2.0]
     honest, failing = (costing(mine=[1.2, 1.2, worst], other=other) for worst in (2.0, failure))
     for results in (honest, failing):
-        mean = tables.ratio_table(results).numbers.set_index("method")["mean_low"]
+        mean = summaries.ratio_table(results).numbers.set_index("method")["mean_low"]
         assert mean["mine"] > mean["other"]
-    cells = tables.ratio_table(failing).cells[["method", "failed", "shared", "mean ratio", "worst ratio"]]
+    cells = summaries.ratio_table(failing).cells[["method", "failed", "shared", "mean ratio", "worst ratio"]]
     assert cells.to_numpy().tolist() == [["other", 0, 2, "1.1000", "2.0000"], ["mine", 1, 2, "1.2000 (1 failed)", "∞"]]
     pairs = [next(head_to_head.pair_tables(results)).cells["other"][0] for results in (honest, failing)]
     assert pairs == ["0 / 1 / 2", "0 / 0 / 3"]
@@ -182,14 +184,14 @@ def test_a_method_that_fails_on_its_worst_instance_looks_no_better(failure):
 
 
 def test_a_method_that_leads_only_by_failing_is_marked_and_listed_last():
-    cells = tables.ratio_table(costing(mine=[1.0, 1.0, "error"], other=[1.1, 1.1, 1.1])).cells
+    cells = summaries.ratio_table(costing(mine=[1.0, 1.0, "error"], other=[1.1, 1.1, 1.1])).cells
     shown = cells[["method", "mean ratio", "worst ratio"]].to_numpy().tolist()
     assert shown == [["other", "1.1000", "1.1000"], ["mine", "1.0000 (1 failed)", "∞"]]
 
 
 def test_a_method_that_skips_its_worst_instance_meets_the_others_on_the_rest():
     results = costing(mine=[1.2, 1.2, "skipped"], other=[1.1, 1.1, 2.0], broken=["error"] * 3)
-    cells = tables.ratio_table(results).cells[["group", "method", "shared", "mean ratio"]]
+    cells = summaries.ratio_table(results).cells[["group", "method", "shared", "mean ratio"]]
     assert cells.to_numpy().tolist() == [
         ["g", "other", 3, "1.4000"],
         ["g", "broken", 0, "–"],
@@ -202,17 +204,17 @@ def test_a_method_that_skips_its_worst_instance_meets_the_others_on_the_rest():
 
 
 def test_latency_classes_are_not_pooled():
-    cells = tables.ratio_table(costing({"0": "affine", "1": "quartic"}, h=[1.1, 1.3])).cells
+    cells = summaries.ratio_table(costing({"0": "affine", "1": "quartic"}, h=[1.1, 1.3])).cells
     assert cells[["group", "mean ratio"]].to_numpy().tolist() == [["g, affine", "1.1000"], ["g, quartic", "1.3000"]]
 
 
 def test_the_share_of_the_gain_by_hand():
     """Doing nothing is optimal on the third instance and infeasible on the fourth, so neither counts."""
     results = costing(h=[1.5, 4.0, 1.0, 1.0], do_nothing=[3.0, 3.0, 1.0, "skipped"])
-    line = tables.gain_table(results).cells.iloc[0]
+    line = summaries.gain_table(results).cells.iloc[0]
     assert list(line["method":]) == ["h", 2, 0, "12.5%", "–"]
     is_open = made_up({"a": {"h": {"objective": 2.0, "lower_bound": 1.0}, "do-nothing": {"objective": 3.0}}})
-    assert tables.gain_table(is_open).cells["mean share"][0] == "50.0% to 100.0%"
+    assert summaries.gain_table(is_open).cells["mean share"][0] == "50.0% to 100.0%"
 
 
 def test_a_report_finds_the_cost_of_doing_nothing_without_its_row(report):
@@ -230,7 +232,7 @@ def test_the_bootstrap_agrees_with_the_normal_interval_on_many_instances():
 def test_one_open_instance_among_many_keeps_the_interval():
     bounds = [9.99, *[10.0] * 99]
     results = made_up({str(index): {"h": {"objective": 10.0, "lower_bound": low}} for index, low in enumerate(bounds)})
-    assert tables.ratio_table(results).cells["mean ratio"][0] == "[1.0000, 1.0001]"
+    assert summaries.ratio_table(results).cells["mean ratio"][0] == "[1.0000, 1.0001]"
     assert interval(1.2, math.nan) == "≥ 1.2000"
     assert pd.isna(made_up({"a": {"h": {"objective": 1.0}}})["ratio_high"][0])
 
@@ -259,7 +261,9 @@ def test_an_interval_has_its_stated_coverage_or_is_absent(count):
 
 def test_an_interval_stays_within_what_is_possible():
     results = costing(h=[1.0] * 5 + [1.01, 1.02, 1.03, 1.1, 2.0], same=[1.5] * 10, do_nothing=[3.0] * 10)
-    ratios, gains = (table(results).numbers.set_index("method") for table in (tables.ratio_table, tables.gain_table))
+    ratios, gains = (
+        table(results).numbers.set_index("method") for table in (summaries.ratio_table, summaries.gain_table)
+    )
     assert (ratios["mean_from"]["h"], gains["gain_to"]["h"]) == (1, 1)
     assert ratios["mean_to"]["h"] > ratios["mean_low"]["h"]
     assert math.isnan(ratios["mean_from"]["same"])

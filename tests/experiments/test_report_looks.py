@@ -13,11 +13,11 @@ import pytest
 import mpec
 from mpec import experiments
 from mpec.experiments.report import standard
-from mpec.experiments.report.canvas import Canvas
 from mpec.experiments.report.document import Document, Picture, Table, write_document
-from mpec.experiments.report.panels import breakable, for_report
-from mpec.experiments.report.style import legend, line, marked_line, new_axes
-from mpec.experiments.report.text import latex
+from mpec.experiments.report.drawing.canvas import Canvas
+from mpec.experiments.report.drawing.style import legend, line, marked_line, new_axes
+from mpec.experiments.report.typesetting.panels import breakable, for_report
+from mpec.experiments.report.typesetting.text import latex
 from mpec.experiments.runner.records import Case, Manifest, Row, RowName
 from mpec.experiments.runner.results import tabulate
 

@@ -8,7 +8,7 @@ import pytest
 
 import mpec
 from mpec.experiments.instances import frozen, load, toll_paper
-from mpec.experiments.report.style import new_axes
+from mpec.experiments.report.drawing.style import new_axes
 from mpec.experiments.reproduce import REPRODUCTIONS
 from mpec.experiments.reproduce.tolls import findings, losses, networks, studies, tables
 from mpec.heuristics.tolls import CITATIONS

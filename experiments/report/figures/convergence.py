@@ -6,9 +6,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from mpec.experiments.report.analysis.means import in_order
+from mpec.experiments.report.drawing.style import (
+    distinct_labels,
+    legend,
+    line,
+    log_scale,
+    marked_line,
+    new_axes,
+    numbered,
+)
 from mpec.experiments.report.figures.series import TICK_SECONDS, staggered
-from mpec.experiments.report.means import in_order
-from mpec.experiments.report.style import distinct_labels, legend, line, log_scale, marked_line, new_axes, numbered
 
 
 def plot_convergence(

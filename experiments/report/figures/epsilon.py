@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mpec.experiments.report.figures.series import TICK_SECONDS, excess_axis, excess_marks, floored_excess, series_of
-from mpec.experiments.report.style import (
+from mpec.experiments.report.analysis.summary import charged_seconds, is_penalised, shifted_mean
+from mpec.experiments.report.drawing.style import (
     legend,
     log_scale,
     marked_line,
     new_axes,
 )
-from mpec.experiments.report.summary import charged_seconds, is_penalised, shifted_mean
+from mpec.experiments.report.figures.series import TICK_SECONDS, excess_axis, excess_marks, floored_excess, series_of
 
 # The factor on ε between the marks of neighbouring algorithms.
 _APART = 1.1

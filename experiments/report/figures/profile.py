@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mpec.experiments.report.figures.series import TICK_SECONDS, series_of, staggered
-from mpec.experiments.report.style import (
+from mpec.experiments.report.analysis.summary import is_solved
+from mpec.experiments.report.drawing.style import (
     legend,
     log_scale,
     marked_line,
     new_axes,
 )
-from mpec.experiments.report.summary import is_solved
+from mpec.experiments.report.figures.series import TICK_SECONDS, series_of, staggered
 
 
 def plot_profile(

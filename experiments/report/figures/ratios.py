@@ -6,15 +6,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 
-from mpec.experiments.report.figures.series import RATIO, Series, series_of
-from mpec.experiments.report.numbers import as_fraction
-from mpec.experiments.report.style import (
+from mpec.experiments.report.analysis.summary import heuristic_rows
+from mpec.experiments.report.drawing.style import (
     colour,
     dots,
     new_axes,
     wrapped,
 )
-from mpec.experiments.report.summary import heuristic_rows
+from mpec.experiments.report.figures.series import RATIO, Series, series_of
+from mpec.experiments.report.numbers import as_fraction
 
 # Half the height of a guarantee's bar, where methods are 1 apart.
 _BAR = 0.3

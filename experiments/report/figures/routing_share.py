@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from mpec.experiments.report.analysis.recipes import with_families
+from mpec.experiments.report.analysis.summary import heuristic_rows
+from mpec.experiments.report.drawing.style import colour, dots, legend, line, new_axes, numbered, small_font
 from mpec.experiments.report.figures.series import RATIO, Series, series_of
 from mpec.experiments.report.numbers import with_fraction
-from mpec.experiments.report.recipes import with_families
-from mpec.experiments.report.style import colour, dots, legend, line, new_axes, numbered, small_font
-from mpec.experiments.report.summary import heuristic_rows
 from mpec.heuristics.cndp import guarantees, sharper_bound
 from mpec.network.latency_class import LatencyClass
 

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mpec.core.types import Floats
-from mpec.experiments.report.means import in_order
-from mpec.experiments.report.style import colour, distinct_labels, dots, numbered
+from mpec.experiments.report.analysis.means import in_order
+from mpec.experiments.report.drawing.style import colour, distinct_labels, dots, numbered
 from mpec.experiments.runner.results import PROVEN_GAP
 
 RATIO = "cost / optimum"

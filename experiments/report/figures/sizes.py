@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mpec.experiments.report.figures.series import TICK_SECONDS, series_of
-from mpec.experiments.report.recipes import with_families, without_size
-from mpec.experiments.report.style import (
+from mpec.experiments.report.analysis.recipes import with_families, without_size
+from mpec.experiments.report.analysis.summary import has_failed, is_solved, shifted_mean
+from mpec.experiments.report.drawing.style import (
     distinct_labels,
     dots,
     legend,
@@ -16,7 +16,7 @@ from mpec.experiments.report.style import (
     new_axes,
     small_font,
 )
-from mpec.experiments.report.summary import has_failed, is_solved, shifted_mean
+from mpec.experiments.report.figures.series import TICK_SECONDS, series_of
 
 _FAMILY_KEYS = ["problem", "group", "generator"]
 # As factors on the time limit: the height of the first mark of unfinished runs, and the step to the next method's.

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from mpec.core.types import Floats
 from mpec.experiments.instances import generate
 from mpec.experiments.report.document import Picture
-from mpec.experiments.report.style import dots, legend, line
+from mpec.experiments.report.drawing.style import dots, legend, line
 from mpec.experiments.reproduce.reproduction import Parts
 
 _BUDGET = 3.0

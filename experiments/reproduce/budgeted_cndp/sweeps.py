@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from mpec.experiments.report.analysis.recipes import option_in
 from mpec.experiments.report.document import Picture, Table
+from mpec.experiments.report.drawing.style import legend, line, log_scale, marked_line
 from mpec.experiments.report.figures.series import excess_axis, excess_marks, floored_excess
-from mpec.experiments.report.recipes import option_in
-from mpec.experiments.report.style import legend, line, log_scale, marked_line
 from mpec.experiments.reproduce.reproduction import Parts, fixed, grouped, mean_ratio, under, worst_ratio
 
 METHOD = "convex-relaxation"

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from mpec.experiments.report.tables import ratio_table
+from mpec.experiments.report.tables.summaries import ratio_table
 from mpec.experiments.reproduce.cndp import cities, routing_share, table_1
 from mpec.experiments.reproduce.cndp.findings import page_findings
 from mpec.experiments.reproduce.reproduction import Parts, Reproduction

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from mpec.experiments.data.datasets import require
+from mpec.experiments.report.analysis.recipes import option_in
 from mpec.experiments.report.document import Table
 from mpec.experiments.report.figures import with_routing_share
 from mpec.experiments.report.numbers import interval, number
-from mpec.experiments.report.recipes import option_in
 from mpec.experiments.reproduce.cndp.table_1 import METHODS
 from mpec.experiments.reproduce.reproduction import Line, Parts, fixed, grouped, under
 

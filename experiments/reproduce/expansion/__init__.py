@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from mpec.experiments.report.document import Picture
-from mpec.experiments.report.tables import ratio_table
+from mpec.experiments.report.tables.summaries import ratio_table
 from mpec.experiments.reproduce.expansion.figures import plot_link_cost, plot_rerouting
 from mpec.experiments.reproduce.expansion.findings import page_findings
 from mpec.experiments.reproduce.expansion.protocol import main_rows, measure, suite

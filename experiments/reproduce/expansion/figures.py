@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mpec.expansion.levels import Levels, threshold_cost
-from mpec.experiments.report.style import dots, legend, line
+from mpec.experiments.report.drawing.style import dots, legend, line
 
 
 def plot_link_cost(axes: Axes) -> None:

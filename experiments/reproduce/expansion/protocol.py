@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpec.experiments.report.recipes import option_in
+from mpec.experiments.report.analysis.recipes import option_in
 from mpec.experiments.reproduce.expansion.printed import PRINTED
 
 # The paper prints 9. Its bounds fit a network of 19, so a digit was very probably lost.

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mpec.experiments.report.analysis.summary import heuristic_rows
 from mpec.experiments.report.figures.sizes import is_unfinished
 from mpec.experiments.report.findings import counted, excess, listed, trust
-from mpec.experiments.report.summary import heuristic_rows
 from mpec.experiments.reproduce.promises import optimal_designs, scheme_finding
 from mpec.experiments.runner.folder import RunFolder
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mpec.experiments.report.recipes import option_in
+from mpec.experiments.report.analysis.recipes import option_in
 from mpec.experiments.reproduce.reproduction import Parts, Reproduction
 from mpec.experiments.reproduce.tolls import figures, findings, losses, networks, parallel, studies, tables
 from mpec.experiments.runner.folder import RunFolder

@@ -11,8 +11,8 @@ from matplotlib.ticker import SymmetricalLogLocator
 from mpec.core.types import Floats
 from mpec.experiments.instances import named
 from mpec.experiments.report.document import Picture
+from mpec.experiments.report.drawing.style import dots, legend, line, log_scale
 from mpec.experiments.report.figures import plot_convergence, with_trace
-from mpec.experiments.report.style import dots, legend, line, log_scale
 from mpec.experiments.reproduce.reproduction import Parts
 from mpec.experiments.reproduce.tolls.networks import NAMES, STATED_STEP, printed
 from mpec.heuristics.tolls.parallel import ParallelLinks

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mpec.experiments.report.document import Picture, Table
-from mpec.experiments.report.style import dots, legend
+from mpec.experiments.report.drawing.style import dots, legend
 from mpec.experiments.reproduce.reproduction import fixed, grouped, under
 from mpec.experiments.reproduce.tolls.networks import Case
 

@@ -19,7 +19,7 @@ from matplotlib.transforms import Bbox
 
 from mpec.core.errors import InputError
 from mpec.core.files.spelling import nearest
-from mpec.experiments.report.style import COLUMN_INCHES, new_axes, one_report, wrapped
+from mpec.experiments.report.drawing.style import COLUMN_INCHES, new_axes, one_report, wrapped
 
 _log = logging.getLogger(__name__)
 

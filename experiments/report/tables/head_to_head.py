@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mpec.experiments.report.analysis.means import in_order
+from mpec.experiments.report.analysis.summary import compared_rows, has_failed
 from mpec.experiments.report.document import Table
 from mpec.experiments.report.findings import Duel
-from mpec.experiments.report.means import in_order
 from mpec.experiments.report.numbers import ABSENT, interval, number
-from mpec.experiments.report.summary import compared_rows, has_failed
 
 _MOST_INSTANCES = 200
 

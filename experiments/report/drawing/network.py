@@ -16,9 +16,9 @@ from mpec.core.errors import InputError
 from mpec.core.instance import Instance
 from mpec.core.result import Result
 from mpec.core.types import Floats
-from mpec.experiments.report.canvas import Canvas
-from mpec.experiments.report.labels import LabelSpace
-from mpec.experiments.report.style import colour, distinct_labels, legend, new_axes, plain, small_font, wrapped
+from mpec.experiments.report.drawing.canvas import Canvas
+from mpec.experiments.report.drawing.labels import LabelSpace
+from mpec.experiments.report.drawing.style import colour, distinct_labels, legend, new_axes, plain, small_font, wrapped
 
 _HEIGHT_INCHES = 3.6
 # Of the legend and the note.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpec.experiments.report.means import blocks, gains, mean_interval
+from mpec.experiments.report.analysis.means import blocks, gains, mean_interval
 
 _SHIFT_SECONDS = 1.0
 

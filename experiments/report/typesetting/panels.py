@@ -11,7 +11,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.ft2font import FT2Font, LoadFlags
 
-from mpec.experiments.report.text import MOST_LETTERS, as_latex, latex, numeric_columns
+from mpec.experiments.report.typesetting.text import MOST_LETTERS, as_latex, latex, numeric_columns
 
 # A4 in landscape, less the margins.
 PAGE_INCHES = 10.7

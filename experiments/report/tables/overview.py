@@ -3,9 +3,9 @@
 import pandas as pd
 
 from mpec.core.result import CLAIM_TOLERANCE
+from mpec.experiments.report.analysis.summary import has_failed, heuristic_rows
 from mpec.experiments.report.document import Table
 from mpec.experiments.report.numbers import ABSENT, interval, with_fraction
-from mpec.experiments.report.summary import has_failed, heuristic_rows
 
 
 def overview_table(results: pd.DataFrame) -> Table:

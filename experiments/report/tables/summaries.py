@@ -5,10 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from mpec.experiments.report.document import Table
-from mpec.experiments.report.means import KEYS, LEAST_FOR_INTERVAL, label
-from mpec.experiments.report.numbers import ABSENT, duration, interval, number, share, span, with_fraction
-from mpec.experiments.report.summary import (
+from mpec.experiments.report.analysis.means import KEYS, LEAST_FOR_INTERVAL, label
+from mpec.experiments.report.analysis.summary import (
     charged_seconds,
     compared_rows,
     has_failed,
@@ -16,6 +14,8 @@ from mpec.experiments.report.summary import (
     shifted_mean,
     summarise,
 )
+from mpec.experiments.report.document import Table
+from mpec.experiments.report.numbers import ABSENT, duration, interval, number, share, span, with_fraction
 
 # For each heading of a table, its cell as a function of a row of `summarise`.
 _Layout = Mapping[str, Callable[[Any], object]]

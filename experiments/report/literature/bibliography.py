@@ -20,7 +20,7 @@ _HEADINGS = {
     "related": "Related work",
 }
 _INTRODUCTION = """\
-<!-- Written by `python -m mpec.experiments.report.bibliography`. Edit experiments/report/references.toml instead. -->
+<!-- Written by `python -m mpec.experiments.report.literature.bibliography`. Edit references.toml beside it. -->
 # Bibliography
 
 What we use, and whom to credit for it. Each report lists [the part that it needs](suites.md#what-to-cite), and writes \

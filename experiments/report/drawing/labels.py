@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scipy.spatial import KDTree
 
 from mpec.core.types import Floats
-from mpec.experiments.report.style import small_font
+from mpec.experiments.report.drawing.style import small_font
 
 # A letter's width, and a label's height, in font sizes.
 _LETTER_WIDTH = 0.62

@@ -15,9 +15,9 @@ from mpec import heuristics
 from mpec.experiments.data.datasets import datasets, look_up
 from mpec.experiments.instances import FAMILIES
 from mpec.experiments.instances.built_in import BUILT_IN
-from mpec.experiments.report.bibliography import Work, bibtex, works
-from mpec.experiments.report.recipes import recipe_of
-from mpec.experiments.report.text import latex
+from mpec.experiments.report.analysis.recipes import recipe_of
+from mpec.experiments.report.literature.bibliography import Work, bibtex, works
+from mpec.experiments.report.typesetting.text import latex
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case
 

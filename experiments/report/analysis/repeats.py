@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from mpec.experiments.report.analysis.means import in_order
+from mpec.experiments.report.analysis.summary import has_failed
 from mpec.experiments.report.document import Table
-from mpec.experiments.report.means import in_order
 from mpec.experiments.report.numbers import ABSENT, number
-from mpec.experiments.report.summary import has_failed
 
 _MOST_ROWS = 200
 _AVERAGED = ["objective", "ratio_low", "ratio_high", "gap"]

@@ -1,0 +1,1 @@
+"""The numbers behind the tables and figures, computed from rows of results."""

@@ -1,0 +1,1 @@
+"""The works that a report cites, and the manual's bibliography."""

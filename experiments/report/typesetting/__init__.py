@@ -1,0 +1,1 @@
+"""A table's cells as CSV, Markdown and LaTeX."""
