@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import mpec
 from mpec.cndp.from_scratch.relaxation import relax
-from mpec.experiments.instances.draws import draw_latency
+from mpec.experiments.instances.families.draws import draw_latency
 from tests.support import KINDS, link, power, trip
 
 

@@ -10,7 +10,7 @@ import pytest
 import mpec
 from mpec.experiments import load, read_results
 from mpec.experiments.instances import frozen
-from mpec.experiments.instances.levin_rey import RECIPES
+from mpec.experiments.instances.published.levin_rey import RECIPES
 from mpec.experiments.instances.sets import members
 from tests.support import ROOT, SHARED, needs_shared
 

@@ -1,4 +1,4 @@
-"""A table of records for each benchmark set, from the records that the package holds."""
+"""A table of the best known solutions of each benchmark set."""
 
 from collections.abc import Collection
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -10,16 +10,16 @@ from mpec.experiments.report.typesetting.text import markdown
 
 _DIGITS = 8
 _SETS_PAGE = "../docs/benchmark-set.md"
-_OVERVIEW = f"""# Records
+_OVERVIEW = f"""# Best known solutions
 
-A record is the best design and the best lower bound that we know for an instance of [a benchmark set]({_SETS_PAGE}).
+A best known solution is our best design and our best lower bound for an instance of [a benchmark set]({_SETS_PAGE}).
 It is **proven** if the two are within a relative 1e-4, and **open** otherwise. It is **confirmed** if
 [the checker](../docs/certificates.md) has confirmed its whole bound from a certificate.
 """
 _LEGEND = f"""The optimum lies between the best bound, which is rounded down, and the cost of the best design, which is
 rounded up. The gap is their difference over that cost. [The tiers]({_SETS_PAGE}) `easy` and `hard` are proven.
 Confirmed says whether [the checker](../docs/certificates.md) has confirmed the whole bound.
-The command above each table scores your own method against its records."""
+The command above each table scores your own method against its solutions."""
 
 
 def pages() -> dict[str, str]:
@@ -41,7 +41,7 @@ def _overview() -> str:
 
 def _page(name: str) -> str:
     records = frozen.records(name).values()
-    blocks = [f"# Records of `{name}`", f"{frozen.SETS[name].summary}.", _LEGEND]
+    blocks = [f"# Best known solutions of `{name}`", f"{frozen.SETS[name].summary}.", _LEGEND]
     for problem in dict.fromkeys(stored.best.problem for stored in records):
         own = [stored for stored in records if stored.best.problem == problem]
         command = f"mpec score mine.py:solve --set {name} --problem {problem} --out scores"

@@ -115,8 +115,9 @@ def freeze(
 
 def _list_all() -> None:
     from mpec.experiments.cli.display import print_table
-    from mpec.experiments.instances import frozen, toll_paper
+    from mpec.experiments.instances import frozen
     from mpec.experiments.instances.built_in import BUILT_IN, PUBLISHED_NAMES, PUBLISHED_SETS
+    from mpec.experiments.instances.published import toll_paper
 
     classics = {name: entry for name, entry in BUILT_IN.items() if name not in PUBLISHED_NAMES}
     rows = ((name, entry.problem, f"{entry.summary}\n{entry.citation}") for name, entry in classics.items())

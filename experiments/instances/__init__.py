@@ -1,4 +1,4 @@
-"""Seeded families of instances, and the gadgets of the papers' hardness proofs."""
+"""Random families of instances, and the gadgets of the papers' hardness proofs."""
 
 import importlib.util
 from collections.abc import Callable, Mapping
@@ -23,8 +23,8 @@ Family = Callable[..., dict[str, Any]]
 
 
 def _families_of(problem: str) -> dict[str, Family]:
-    """They are in the file of the problem's name, if there is one."""
-    module = f"{__name__}.{problem.replace('-', '_')}"
+    """The FAMILIES of the file in `families` that has the problem's name, if there is one."""
+    module = f"{__name__}.families.{problem.replace('-', '_')}"
     return importlib.import_module(module).FAMILIES if importlib.util.find_spec(module) else {}
 
 
@@ -32,7 +32,7 @@ FAMILIES = {problem: _families_of(problem) for problem in PROBLEMS}
 
 
 def generate(family: str, *, problem: str | None = None, seed: int = 0, **options: Any) -> Instance:
-    """An instance of a seeded family. The same arguments always give the same instance.
+    """An instance of a random family. The same arguments always give the same instance.
 
     Args:
         family: Such as "grid". `mpec generate` lists them all, with their options.
@@ -41,7 +41,7 @@ def generate(family: str, *, problem: str | None = None, seed: int = 0, **option
         **options: The family's own, such as `size`.
 
     Returns:
-        The instance, whose name records these arguments.
+        The instance, whose name holds these arguments.
 
     Raises:
         InputError: If the family, the problem or an option is unknown or wrong.

@@ -10,7 +10,8 @@ from numpy.random import default_rng
 from mpec.core.files.records import read_json
 from mpec.core.instance import Instance
 from mpec.experiments.data.locating import locate_tntp
-from mpec.experiments.instances import dndp, levin_rey, rey_levin, toll_paper
+from mpec.experiments.instances.families import dndp
+from mpec.experiments.instances.published import levin_rey, rey_levin, toll_paper
 from mpec.formats.instances import from_dict
 from mpec.formats.tntp.networks import read_coordinates, read_network
 from mpec.network.latency import Power

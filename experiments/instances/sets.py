@@ -49,7 +49,7 @@ def members(name: str, base: Path = Path(), problem: str | None = None, tiers: C
 
 
 def _checked(records: Path, stored: frozen.Stored) -> Instance:
-    """Every ratio rests on the record, and anyone can edit a folder."""
+    """The instance, once its hash and its stored design are checked. Anyone can edit a folder."""
     path = records.with_name(f"{stored.name}.json")
     instance = read(path)
     if frozen.content_of(instance) != stored.content:
@@ -71,17 +71,17 @@ def freeze(
     on_progress: Callable[[int, int], None] | None = None,
     certify: bool = False,
 ) -> dict[str, Result]:
-    """Make a benchmark set of named instances, or add to one. A record never gets worse.
+    """Make a benchmark set of named instances, or add to one. No stored design or bound gets worse.
 
     Args:
         instances: By the names that they are to have in the set.
         folder: Where the set is kept.
         time_limit: Seconds for `exact`, on each instance that is not yet proven.
         on_progress: Is told how many instances are done, and of how many.
-        certify: Whether to prove with certificates, and check them. A record then has its `confirmed_bound`.
+        certify: Whether to prove with certificates, and check them. A result then has its `confirmed_bound`.
 
     Returns:
-        Each instance's record, which holds its best design and its best bound.
+        Each instance's best known solution: its best design and its best bound.
 
     Raises:
         InputError: If a name is not allowed or is taken by another instance, or an instance gets no design.
@@ -137,7 +137,7 @@ def certified(instance: Instance, **settings: Any) -> Result:
 
 
 def improved(instance: Instance, old: Result | None, time_limit: float, *, certify: bool) -> Result:
-    """What `exact` makes of a record, with a design, a bound and a confirmed bound that are each no worse."""
+    """Run `exact` from a stored result. The design, the bound and the confirmed bound each end up no worse."""
     prove = certified if certify else solve
     best = prove(instance, start=old.design if old else None, time_limit=time_limit)
     if best.reason == INTERRUPTED:
@@ -146,7 +146,7 @@ def improved(instance: Instance, old: Result | None, time_limit: float, *, certi
         return best
     is_short = exceeds(old.lower_bound or 0.0, best.lower_bound or 0.0)
     if certify and best.status == "optimal" and is_short:
-        # The proof stopped at the usual gap, which is wider than the record's now is.
+        # The proof stopped at the usual gap, which is wider than the stored one.
         gap = max(relative_gap(best.objective, old.lower_bound) or 0.0, 0.0)
         closer = certified(instance, start=best.design, time_limit=time_limit, gap=gap)
         if (closer.confirmed_bound or 0.0) > (best.confirmed_bound or 0.0):
@@ -168,5 +168,5 @@ def with_bound(result: Result, bound: float | None) -> Result:
 
 
 def obtained_by(result: Result) -> str:
-    """How a record came about, in words."""
+    """How a stored result came about, in words."""
     return f"{result.method} of mpec-bench {version('mpec-bench')}, {result.seconds:.2g} s"

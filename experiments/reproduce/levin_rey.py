@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpec.experiments.instances.levin_rey import RECIPES
+from mpec.experiments.instances.published.levin_rey import RECIPES
 from mpec.experiments.report.document import Picture, Table
 from mpec.experiments.report.numbers import duration, number
 from mpec.experiments.reproduce import proofs

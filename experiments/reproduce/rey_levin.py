@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from mpec.core.files.records import read_toml
-from mpec.experiments.instances.rey_levin import BUDGET_SHARES, RECIPES
+from mpec.experiments.instances.published.rey_levin import BUDGET_SHARES, RECIPES
 from mpec.experiments.report.document import Picture, Table
 from mpec.experiments.report.findings import percent
 from mpec.experiments.report.numbers import ABSENT, duration, number

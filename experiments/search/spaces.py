@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpec.core.types import Floats
-from mpec.experiments.instances.draws import POWERS
+from mpec.experiments.instances.families.draws import POWERS
 from mpec.experiments.search import rivals
 from mpec.experiments.search.candidates import REACH, Candidate
 

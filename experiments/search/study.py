@@ -17,7 +17,7 @@ from mpec.core.instance import Instance
 from mpec.core.runtime import clock
 from mpec.core.settings import Settings
 from mpec.experiments.instances import generate
-from mpec.experiments.instances.draws import POWERS
+from mpec.experiments.instances.families.draws import POWERS
 from mpec.experiments.report.document import Document
 from mpec.experiments.report.numbers import ABSENT, number
 from mpec.experiments.reproduce import publish, worst_cases

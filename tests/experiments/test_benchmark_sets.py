@@ -80,7 +80,7 @@ def test_reproving_finds_a_false_record():
     assert reprove(instance, true, 60, 60) == (["exact", "milp"], [])
     worse = mpec.solve(instance, lambda _: [1] * 8)
     false = worse.model_copy(update={"status": "optimal", "lower_bound": worse.objective})
-    assert "the record claims the lower bound" in reprove(instance, false, 60, 60).faults[0]
+    assert "the stored solution claims the lower bound" in reprove(instance, false, 60, 60).faults[0]
 
 
 def test_reproving_holds_a_confirmed_record_against_a_certificate(monkeypatch):

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import mpec
-from mpec.experiments.instances import frozen, load, toll_paper
+from mpec.experiments.instances import frozen, load
+from mpec.experiments.instances.published import toll_paper
 from mpec.experiments.report.drawing.style import new_axes
 from mpec.experiments.reproduce import REPRODUCTIONS
 from mpec.experiments.reproduce.tolls import findings, losses, networks, studies, tables

@@ -2,7 +2,7 @@ import pytest
 
 import mpec
 from mpec.experiments.instances import generate
-from mpec.experiments.instances.draws import POWERS
+from mpec.experiments.instances.families.draws import POWERS
 from mpec.heuristics.cndp.guarantees import table_1
 from tests.support import as_data, assert_proves, cndp, link, power, triangle, trip
 

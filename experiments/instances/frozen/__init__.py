@@ -1,4 +1,4 @@
-"""The benchmark sets' records: instances that never change, each with its best known design and bound."""
+"""The benchmark sets: instances that never change, each with its best known design and bound."""
 
 import hashlib
 import json
@@ -21,15 +21,15 @@ _EASY_SECONDS = 10
 
 
 class BenchmarkSet(NamedTuple):
-    """One of our sets, and where its records are."""
+    """One of our sets, and where its best known solutions are."""
 
     summary: str
     file: str
-    """Its records, from FOLDER."""
+    """Of its best known solutions, relative to FOLDER."""
     problem: str | None = None
     """If it has only one."""
     is_shipped: bool = True
-    """Whether its instances lie beside its records. Otherwise they are made from public data."""
+    """Whether its instances lie beside that file. Otherwise they are made from public data."""
     needs_prefix: bool = False
     """Whether a suite's pattern of names reaches it only by starting with the set's name.
 
@@ -45,7 +45,7 @@ SETS = {
     "core": BenchmarkSet(
         "Instances of all six problems, chosen so that methods differ", "core/records.json", needs_prefix=True
     ),
-    "grids": BenchmarkSet("Seeded grids and planar graphs", "records.json"),
+    "grids": BenchmarkSet("Random grids and planar graphs", "records.json"),
     "bypasses": BenchmarkSet(
         "CNDP from scratch, with optima well above the relaxation", "bypasses/records.json", "cndp", needs_prefix=True
     ),
@@ -88,7 +88,7 @@ class Records(Record):
 
 
 def records(name: str = "grids") -> dict[str, Stored]:
-    """Those of one of our sets, by the names of its instances."""
+    """The best known solutions of one of our sets, by the names of its instances."""
     return _read_once(SETS[name].path)
 
 
@@ -127,7 +127,7 @@ def record(name: str, instance: Instance, best: Result, summary: str, obtained: 
 
 
 def store(folder: Path, known: dict[str, Stored], name: str, instance: Instance, best: Result, **about: str) -> None:
-    """Enter an instance among a set's records, and write both in the set's folder."""
+    """Add an instance and its best known solution to a set, and write both in the set's folder."""
     if name in known and known[name].content != content_of(instance):
         raise InputError(f"{name}: the set has another instance of this name")
     facts = {"name": name, "tier": tier_of(best), "content": content_of(instance), "best": as_stored(best)}
@@ -159,7 +159,7 @@ def content_of(instance: Instance) -> str:
 
 
 def known_result(instance: Instance) -> Result | None:
-    """The record of an instance of our sets, under whatever name."""
+    """The best known solution of an instance of our sets, under whatever name."""
     # A file takes a while to read, so the sets of other problems are left alone.
     set_names = [name for name, entry in SETS.items() if entry.problem in (None, instance.problem)]
     known = [stored for name in set_names for stored in records(name).values()]

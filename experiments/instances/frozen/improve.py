@@ -1,6 +1,6 @@
-"""Work on the records of our sets again: `python -m mpec.experiments.instances.frozen.improve SET`.
+"""Improve our sets' best known solutions: `python -m mpec.experiments.instances.frozen.improve SET`.
 
-`exact` starts from each record's design, and writes a certificate, which is checked. A record never gets worse.
+`exact` starts from each stored design, and writes a certificate, which is checked. No stored figure gets worse.
 """
 
 from typing import Annotated
@@ -16,7 +16,7 @@ _IMPROVABLE = ("core", "grids")
 
 
 def updated(stored: frozen.Stored, best: mpec.Result) -> frozen.Stored:
-    """The record with a newer result. If that only confirms it, the record still says how it was first obtained."""
+    """The entry with a newer result. If that only confirms it, the entry still says how it was first obtained."""
     old = stored.best
     has_better_design = exceeds(old.objective or 0.0, best.objective or 0.0)
     has_better_bound = exceeds(best.lower_bound or 0.0, old.lower_bound or 0.0)
@@ -35,7 +35,7 @@ def main(
     tier: list[str] | None = None,
     time_limit: Annotated[float, typer.Option(help="Seconds for each instance.")] = 60,
 ) -> None:
-    """Improve and confirm the records that are open, or not yet confirmed, and write them in the source tree."""
+    """Improve and confirm the entries that are open, or not yet confirmed, and write them in the source tree."""
     if name not in _IMPROVABLE:
         raise typer.BadParameter(
             f"choose from {', '.join(_IMPROVABLE)}; `mpec freeze --certify` improves any other set"
@@ -52,13 +52,13 @@ def main(
         if best.failed:
             print(stored.name, *best.violations, sep="\t")
             raise typer.Exit(1)
-        record = updated(stored, best)
-        frozen.write_records(path, frozen.read_records(path) | {stored.name: record})
-        verdict = "confirmed" if record.is_confirmed else "not confirmed"
+        entry = updated(stored, best)
+        frozen.write_records(path, frozen.read_records(path) | {stored.name: entry})
+        verdict = "confirmed" if entry.is_confirmed else "not confirmed"
         print(
             stored.name,
-            record.tier,
-            f"gap {record.best.gap:.2g}",
+            entry.tier,
+            f"gap {entry.best.gap:.2g}",
             verdict,
             f"{best.seconds:.1f} s",
             sep="\t",

@@ -1,6 +1,6 @@
 """Prove a set's optima again, from nothing: `python -m mpec.experiments.instances.frozen.reprove SET`.
 
-Exit status 1 if `exact` does not close one, if a certificate does not confirm what the record says that one has,
+Exit status 1 if `exact` does not close one, if a certificate does not confirm a bound that is stored as confirmed,
 or if any design or bound contradicts another, the stored ones included.
 """
 
@@ -23,9 +23,9 @@ _CERTIFICATE = "certificate"
 
 
 def reprove(instance: mpec.Instance, stored: mpec.Result, time_limit: float, second_limit: float) -> Verdict:
-    """`exact`, and then the named models until one closes the gap. None of them sees the record.
+    """`exact`, and then the named models until one closes the gap. None of them sees the stored solution.
 
-    Where the record is confirmed, `exact` must write a certificate, which is checked.
+    Where the stored bound is confirmed, `exact` must write a certificate, which is checked.
     """
     prove = certified if is_confirmed(stored) else mpec.solve
     first = prove(instance, time_limit=time_limit)
@@ -34,18 +34,18 @@ def reprove(instance: mpec.Instance, stored: mpec.Result, time_limit: float, sec
         results.append(mpec.solve(instance, name, time_limit=second_limit))
         if results[-1].status == "optimal":
             break
-    record = stored.model_copy(update={"method": "the record"})
-    faults = [fault for own in audit([*results, record]).violations for fault in own]
+    known = stored.model_copy(update={"method": "the stored solution"})
+    faults = [fault for own in audit([*results, known]).violations for fault in own]
     faults += mpec.verify(instance, stored).violations
     if first.status != "optimal":
         faults.append(f"exact did not close the gap in {time_limit:g} s")
     closed_by = [result.method for result in results if result.status == "optimal"]
     if is_confirmed(stored):
-        # The new proof stops at the gap from its own design, which need not be the record's.
+        # The new proof stops at the gap from its own design, which need not be the stored one.
         if first.status == "optimal" and is_confirmed(first):
             closed_by.append(_CERTIFICATE)
         else:
-            faults.append(f"the record is confirmed, but the new certificate reaches only {first.confirmed_bound}")
+            faults.append(f"the stored bound is confirmed, but the new certificate reaches {first.confirmed_bound}")
     return Verdict(closed_by, faults)
 
 

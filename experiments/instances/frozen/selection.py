@@ -165,8 +165,8 @@ def passes(instance: mpec.Instance, stratum: Stratum) -> bool:
     if stratum.rivals == "none":
         return rival <= ceiling
     # For `potential` the rival may be descent itself, and proofs are quick.
-    test_flow = _try(instance, "exact") if instance.problem == "potential" else _try(instance, "descent", patience=2)
-    return _cost(test_flow) <= ceiling
+    best = _try(instance, "exact") if instance.problem == "potential" else _try(instance, "descent", patience=2)
+    return _cost(best) <= ceiling
 
 
 def chosen(row: int) -> Iterator[mpec.Instance]:
@@ -177,7 +177,7 @@ def chosen(row: int) -> Iterator[mpec.Instance]:
 
 
 def polished(instance: mpec.Instance, proof: mpec.Result) -> tuple[mpec.Result, str]:
-    """The record, and how it was obtained. A proof stops at its gap or its time limit, so descent has a try too."""
+    """The best known solution, and how it was obtained. A proof stops at its gap or in time, so descent also tries."""
     found = mpec.solve(instance, "descent", time_limit=_LARGE_SECONDS / 2)
     if _cost(found) < _cost(proof) * (1 - CLAIM_TOLERANCE):
         best = with_bound(found, proof.lower_bound).model_copy(update={"seconds": proof.seconds})

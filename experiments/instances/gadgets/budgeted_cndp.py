@@ -5,8 +5,8 @@ from typing import Any
 from numpy.random import Generator
 
 from mpec.core.types import Amount
-from mpec.experiments.instances.draws import affine_link
-from mpec.experiments.instances.options import Arcs, Count, Items, parse_arcs
+from mpec.experiments.instances.families.draws import affine_link
+from mpec.experiments.instances.families.options import Arcs, Count, Items, parse_arcs
 
 # Tail, head, free time and scale. If the paths s1–t1 and s2–t2 meet, these make Braess's network.
 _OUTER_LINKS = ("s", "s1", 1, 0), ("t1", "t", 0, 1), ("s", "s2", 0, 1), ("t2", "t", 1, 0)

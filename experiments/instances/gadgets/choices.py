@@ -1,13 +1,13 @@
 """A link with a few conductances to choose from, as a ladder of links that have only a fixed cost.
 
 Parallel links would not do, since several could be built at once. In the ladder, a gate leads on from each choice
-to the next, and costs the difference between the two. A free rung leads from each choice to the head:
+to the next, and costs the difference between the two. A free exit leads from each choice to the head:
 
     tail ──gate── choice 1 ──gate── choice 2 ──gate── choice 3
-                     │ rung            │ rung            │ rung
+                     │ exit            │ exit            │ exit
                     head              head              head
 
-The first k gates cost as much as choice k, and the rungs are sized so that the whole then has its conductance.
+The first k gates cost as much as choice k, and the exits are sized so that the whole then has its conductance.
 A gate beyond a missing one carries nothing. The ladder is series-parallel, so it keeps that property of a network.
 """
 

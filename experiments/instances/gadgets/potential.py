@@ -5,8 +5,8 @@ from typing import Any
 from numpy.random import Generator
 
 from mpec.core.errors import InputError
-from mpec.experiments.instances import topologies
-from mpec.experiments.instances.options import Count, Exponent, Items, Size, Slack
+from mpec.experiments.instances.families import topologies
+from mpec.experiments.instances.families.options import Count, Exponent, Items, Size, Slack
 
 
 def partition(

@@ -1,7 +1,7 @@
 """The gadgets of Gairing, Harks and Klimm, section 3, which turn a formula into a CNDP instance.
 
-Each variable's trip runs from left to right, along the links of whichever of its literals is false. Each clause's
-trip runs from top to bottom, on a link of its own. If all three of the clause's literal links are built they
+A variable's demand runs from left to right, along the links of whichever of its literals is false. A clause's
+demand runs from top to bottom, on a link of its own. If all three of the clause's literal links are built they
 offer a shortcut, and to slow them down enough costs between 1/4 and (1 + ε)/4.
 """
 
@@ -17,7 +17,7 @@ from numpy.random import Generator
 from pydantic import Field
 
 from mpec.core.errors import InputError
-from mpec.experiments.instances.draws import affine_link
+from mpec.experiments.instances.families.draws import affine_link
 from mpec.formats.dimacs import read_cnf
 
 Epsilon = Annotated[float, Field(gt=0, lt=1 / 8)]
@@ -40,7 +40,7 @@ def three_sat(
     data = _gadget(clauses, chains, rows, columns, epsilon, spacing=0)
     if not zero_latency:
         for link in [link for link in data["links"] if "capacity" in link]:
-            # A trip that has no other route keeps the connector open.
+            # An OD pair that has no other route keeps the connector open.
             data["trips"].append({"from": link["from"], "to": link["to"], "demand": 1})
             link |= affine_link(link["from"], link["to"], 0, epsilon, capacity=0, price=epsilon)
     return data | {"coordinates": _coordinates(chains, rows, columns) if layout else None}
@@ -59,7 +59,7 @@ def max_three_sat(
 def undirected_three_sat(
     random: Generator, *, cnf: Path | None = None, size: Variables = 3, epsilon: Epsilon = 0.1
 ) -> dict[str, Any]:
-    """Like max-3-sat, but undirected. Long connectors keep each trip to its own routes."""
+    """Like max-3-sat, but undirected. Long connectors keep each OD pair to its own routes."""
     return _linear_gadget(*(_read(cnf) if cnf else _draw(size, random)), epsilon, directed=False)
 
 
@@ -81,33 +81,33 @@ def _draw(size: int, random: Generator) -> tuple[range, Clauses]:
 
 
 def _linear_gadget(variables: range, clauses: Clauses, epsilon: float, directed: bool) -> dict[str, Any]:
-    """A literal has links only in the clauses that hold it, and unrelated clauses or variables share a line.
+    """A literal has links only in the clauses that hold it. Unrelated clauses share a column, and variables a row.
 
     So if each literal occurs only a few times, the cost is linear in κ, and a share of unsatisfied clauses shows in it.
     """
-    columns = _lines({clause: list(map(abs, literals)) for clause, literals in clauses.items()})
+    columns = _colouring({clause: list(map(abs, literals)) for clause, literals in clauses.items()})
     chains: dict[int, list[int]] = {literal: [] for variable in variables for literal in (variable, -variable)}
     for clause in sorted(clauses, key=columns.__getitem__):
         for literal in clauses[clause]:
             chains[literal].append(clause)
-    rows = _lines({variable: chains[variable] + chains[-variable] for variable in variables})
-    # To leave its line and come back, a trip takes two more steps. That must cost more than it could ever save.
+    rows = _colouring({variable: chains[variable] + chains[-variable] for variable in variables})
+    # To leave its row or column and come back, a route takes two more steps. That must cost more than it saves.
     spacing = 0 if directed else 2 * max(map(len, chains.values())) + 1
     data = _gadget(clauses, chains, rows, columns, epsilon, spacing)
     return data | {"directed": directed, "coordinates": _coordinates(chains, rows, columns)}
 
 
-def _lines(groups: dict[int, list[int]]) -> dict[int, int]:
-    """A greedy colouring: each key gets the first line, from 1, that no other key of its groups has."""
-    lines = {}
-    taken: dict[int, int] = defaultdict(int)  # A bit for each line that a group has taken.
+def _colouring(groups: dict[int, list[int]]) -> dict[int, int]:
+    """Greedily: each key gets the first colour, from 1, that no other key of its groups has."""
+    colours = {}
+    taken: dict[int, int] = defaultdict(int)  # A bit for each colour that a group has taken.
     for key, own in groups.items():
         used = reduce(or_, (taken[group] for group in own), 0)
         first_free = ~used & (used + 1)
-        lines[key] = first_free.bit_length()
+        colours[key] = first_free.bit_length()
         for group in own:
             taken[group] |= first_free
-    return lines
+    return colours
 
 
 def _gadget(
@@ -120,7 +120,7 @@ def _gadget(
 ) -> dict[str, Any]:
     """`chains` lists the clauses in which each literal has a link. A step to the next row or column takes `spacing`.
 
-    Connectors lead only rightwards or downwards, so no directed trip can stray from its line and come back.
+    Connectors lead only rightwards or downwards, so no directed route can stray from its row or column and come back.
     """
     links = []
     trips = []
@@ -128,7 +128,7 @@ def _gadget(
     height = max(rows.values()) + 1
 
     def connect(ends: tuple[str, str], stops: dict[str, int], last: int, padding: float = 0) -> None:
-        """Chain the literal links, given with their places on the line, by links that are always open."""
+        """Chain the literal links, given with their places in the row or column, by links that are always open."""
         source, sink = ends
         nodes = [source, *(f"{name} {end}" for name in stops for end in ("in", "out")), sink]
         times = [spacing * (after - before) for before, after in pairwise([0, *stops.values(), last])]
@@ -162,7 +162,7 @@ def _name(literal: int, clause: int) -> str:
 def _coordinates(
     chains: dict[int, list[int]], rows: dict[int, int], columns: dict[int, int]
 ) -> dict[str, tuple[float, float]]:
-    """In a drawing, each clause and each variable needs a line of its own."""
+    """In a drawing, each clause and each variable needs a row or column of its own."""
     x = {clause: 4 * rank for rank, clause in enumerate(sorted(columns, key=columns.__getitem__), start=1)}
     y = {variable: -3 * rank for rank, variable in enumerate(sorted(rows, key=rows.__getitem__), start=1)}
     places: dict[str, tuple[float, float]] = {}

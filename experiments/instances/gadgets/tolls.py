@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from numpy.random import Generator
 from pydantic import Field
 
-from mpec.experiments.instances.draws import affine_link
-from mpec.experiments.instances.options import Arcs, Size, Tolled, parse_arcs
+from mpec.experiments.instances.families.draws import affine_link
+from mpec.experiments.instances.families.options import Arcs, Size, Tolled, parse_arcs
 
 
 def multicut(

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mpec.core.files.records import read_toml
-from mpec.experiments.instances import frozen, toll_paper
+from mpec.experiments.instances import frozen
+from mpec.experiments.instances.published import toll_paper
 from mpec.experiments.reproduce.reproduction import Line, under
 
 NAMES = {

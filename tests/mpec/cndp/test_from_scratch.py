@@ -9,7 +9,7 @@ import pytest
 import mpec
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.experiments.instances import generate
-from mpec.experiments.instances.draws import draw_latency
+from mpec.experiments.instances.families.draws import draw_latency
 from mpec.modelling.complementarity import replace_complementarity
 from tests.support import (
     KINDS,

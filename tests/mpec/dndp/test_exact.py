@@ -7,7 +7,8 @@ import mpec
 from mpec.dndp.choices import Choices
 from mpec.dndp.relaxation import Relaxation
 from mpec.experiments import generate, load
-from mpec.experiments.instances import frozen, rey_levin
+from mpec.experiments.instances import frozen
+from mpec.experiments.instances.published import rey_levin
 from tests.support import KINDS, SHARED, as_data, assert_proves, dndp, every_design, link, needs_shared, power, trip
 
 NO_HELP = {"local_search": False}

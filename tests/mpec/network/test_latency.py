@@ -4,7 +4,7 @@ from pydantic import TypeAdapter
 from scipy.integrate import quad
 
 from mpec.cndp.from_scratch.unit_cost import UnitCost
-from mpec.experiments.instances.draws import draw_latency
+from mpec.experiments.instances.families.draws import draw_latency
 from mpec.network.latency import Latency, Power
 from mpec.network.latency_class import LatencyClass
 from tests.support import KINDS

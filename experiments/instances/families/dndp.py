@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from numpy.random import Generator
 from pydantic import Field
 
-from mpec.experiments.instances import topologies
-from mpec.experiments.instances.draws import LatencyKind, Roads, affine_link, draw_network, spread
-from mpec.experiments.instances.options import Count, Side, Size, by_name
-from mpec.experiments.instances.topologies import Topology
+from mpec.experiments.instances.families import topologies
+from mpec.experiments.instances.families.draws import LatencyKind, Roads, affine_link, draw_network, spread
+from mpec.experiments.instances.families.options import Count, Side, Size, by_name
+from mpec.experiments.instances.families.topologies import Topology
 
 BudgetShare = Annotated[float, Field(ge=0)]
 
@@ -51,7 +51,7 @@ def planar(
 def _with_candidates(
     data: dict[str, Any], topology: Topology, count: int, budget_share: float, two_way: bool, random: Generator
 ) -> dict[str, Any]:
-    """Draw `count` projects, or as many as there are. A spanning tree stays, so that doing nothing strands no trip.
+    """Draw `count` projects, or as many as there are. A spanning tree stays, so that doing nothing strands no OD pair.
 
     A road off the tree becomes a candidate. One on it gets a candidate beside it, which is an added lane.
     """

@@ -8,14 +8,14 @@ from numpy.random import Generator
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.cndp.instance import Cndp
 from mpec.core.types import Amount
-from mpec.experiments.instances import topologies
-from mpec.experiments.instances.budgeted_cndp import existing_grid
-from mpec.experiments.instances.bypasses import bypasses
-from mpec.experiments.instances.draws import LatencyKind, draw_latency, draw_trips, uniform
+from mpec.experiments.instances.families import topologies
+from mpec.experiments.instances.families.budgeted_cndp import existing_grid
+from mpec.experiments.instances.families.bypasses import bypasses
+from mpec.experiments.instances.families.draws import LatencyKind, draw_latency, draw_trips, uniform
+from mpec.experiments.instances.families.options import Count, Factor, Share, Side, Size, by_name
+from mpec.experiments.instances.families.topologies import Topology
+from mpec.experiments.instances.families.worst_cases import private_route, shared_route
 from mpec.experiments.instances.gadgets.satisfiability import max_three_sat, three_sat, undirected_three_sat
-from mpec.experiments.instances.options import Count, Factor, Share, Side, Size, by_name
-from mpec.experiments.instances.topologies import Topology
-from mpec.experiments.instances.worst_cases import private_route, shared_route
 
 
 class _Mix(NamedTuple):

@@ -7,9 +7,9 @@ from numpy.random import Generator
 from pydantic import TypeAdapter
 
 from mpec.cndp.from_scratch.unit_cost import UnitCost
-from mpec.experiments.instances import topologies
-from mpec.experiments.instances.draws import LatencyKind, draw_latency, uniform
-from mpec.experiments.instances.options import Share, Side
+from mpec.experiments.instances.families import topologies
+from mpec.experiments.instances.families.draws import LatencyKind, draw_latency, uniform
+from mpec.experiments.instances.families.options import Share, Side
 from mpec.network.latency import Latency
 
 _STREET_PRICE = (0.8, 2.5)
@@ -25,10 +25,10 @@ _BYPASS_PRICE = 0.01
 def bypasses(
     random: Generator, *, size: Side = 3, latency: LatencyKind = "affine", bypassed: Share = 0.6
 ) -> dict[str, Any]:
-    """A grid of quick, expensive streets, each with a trip of its own, and slow, cheap bypasses of two in a row.
+    """A grid of quick, expensive streets, each an OD pair, and slow, cheap bypasses of two streets in a row.
 
-    There is one bypass for every 2 / `bypassed` streets. The relaxation sends a bypass's trip along it, but the streets
-    are quicker. So the optimum must either slow the streets down, or pay for their capacity.
+    There is one bypass for every 2 / `bypassed` streets. The relaxation sends a bypass's demand along it, but the
+    streets are quicker. So the optimum must either slow the streets down, or pay for their capacity.
     """
     topology = topologies.grid(size, random)
     links = []

@@ -10,12 +10,12 @@ from pydantic import Field
 
 from mpec.core.errors import InputError
 from mpec.core.instance import Node
-from mpec.experiments.instances import topologies
-from mpec.experiments.instances.draws import spread, uniform
+from mpec.experiments.instances.families import topologies
+from mpec.experiments.instances.families.draws import spread, uniform
+from mpec.experiments.instances.families.options import Count, Exponent, Shares, Side, Size, Slack, by_name
+from mpec.experiments.instances.families.topologies import Topology
 from mpec.experiments.instances.gadgets.choices import Choice, one_of
 from mpec.experiments.instances.gadgets.potential import knapsack, partition, steiner
-from mpec.experiments.instances.options import Count, Exponent, Shares, Side, Size, Slack, by_name
-from mpec.experiments.instances.topologies import Topology
 from mpec.formats.instances import read
 from mpec.potential.instance import Potential
 

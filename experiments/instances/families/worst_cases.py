@@ -6,7 +6,7 @@ from numpy.random import Generator
 from pydantic import Field
 
 from mpec.core.errors import InputError
-from mpec.experiments.instances.options import Factor
+from mpec.experiments.instances.families.options import Factor
 from mpec.network.latency_class import LatencyClass
 
 Degree = Annotated[float, Field(ge=0.1, le=100)]
@@ -27,7 +27,7 @@ def private_route(
     """Five links on which best-of-two is at its worst, among all instances of this degree.
 
     With `routing_share`, it is the worst among the instances that have this p. With `all_priced`, every link
-    has a price and congests, as Gairing, Harks and Klimm assume. That takes a third trip.
+    has a price and congests, as Gairing, Harks and Klimm assume. That takes a third OD pair.
     """
     from mpec.heuristics.cndp import sharper_bound
 
@@ -36,7 +36,7 @@ def private_route(
     if free < _MARGIN:
         least = sharper_bound.least_share(latencies)
         raise InputError(f"private-route: at degree {degree:g}, routing_share must be above {least:.4g}")
-    # Any slower, and the relaxation itself would put the second trip on the shared link.
+    # Any slower, and the relaxation itself would put the second OD pair on the shared link.
     latency = sharper_bound.factor_and_latency(latencies, free)[1]
     bypass = min(latency, (degree + 1) * (1 - _MARGIN))
     data = _five_links(degree, price=degree, bypass=bypass, demands=(1, free / bypass))
@@ -47,20 +47,20 @@ def private_route(
 
 def shared_route(_: Generator, *, degree: Degree = 1.0) -> dict[str, Any]:
     """Five links on which system-optimal, the relaxation's own capacities, costs 1 + μ times the optimum."""
-    # The second trip is drawn onto the shared link until that is as slow as the relaxation allows its own link to be.
-    crowding = 1 / LatencyClass(degree).shrinkage
-    return _five_links(degree, price=degree, bypass=(degree + 1) * (1 - _MARGIN), demands=(1, crowding - 1))
+    # The second OD pair raises the shared link's flow to 1/γ, at which it is as slow as the constant link s→t.
+    shared_flow = 1 / LatencyClass(degree).shrinkage
+    return _five_links(degree, price=degree, bypass=(degree + 1) * (1 - _MARGIN), demands=(1, shared_flow - 1))
 
 
 def budgeted_private_route(_: Generator, *, degree: Degree = 1.0, budget: Factor = 1) -> dict[str, Any]:
     """Five links on which convex-relaxation needlessly builds Pigou's network. At budget 1 it meets its guarantee."""
-    # Pigou's system optimum sends γ over the variable link. The margin keeps the second trip off it.
+    # Pigou's system optimum sends γ over the variable link. The margin keeps the second OD pair off it.
     share = LatencyClass(degree).shrinkage
     return _five_links(degree, price=1, bypass=1 - _MARGIN, demands=(share, 1 - share)) | {"budget": budget}
 
 
 def _five_links(degree: float, price: float, bypass: float, demands: tuple[float, float]) -> dict[str, Any]:
-    """Trips from r and s can share a→t. Only r can use its twin r→t, and only s the constant link s→t."""
+    """The demands from r and s can share a→t. Only r can use its twin r→t, and only s the constant link s→t."""
 
     def link(tail: str, head: str, free: float, scale: float, **rest: float) -> dict[str, Any]:
         latency = {"type": "power", "free": free, "scale": scale, "power": degree}
@@ -91,5 +91,5 @@ def _price_every_link(data: dict[str, Any], degree: float) -> None:
     private_slope = 1 + 2 * _SLIGHT_SLOPE
     private_link["latency"]["scale"] = private_slope
     private_link["price"] = private_slope * degree
-    # Without this trip the relaxation would leave s→a closed, and nothing could draw the second trip onto a→t.
+    # Without this demand the relaxation would leave s→a closed, and nothing could draw the second OD pair onto a→t.
     data["trips"].append({"from": "s", "to": "a", "demand": 1})

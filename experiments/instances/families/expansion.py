@@ -8,10 +8,10 @@ from pydantic import Field
 
 from mpec.core.errors import InputError
 from mpec.expansion.levels import threshold_cost
-from mpec.experiments.instances import topologies
-from mpec.experiments.instances.draws import draw_trips, uniform
-from mpec.experiments.instances.options import Count, Side, Size, by_name
-from mpec.experiments.instances.topologies import Topology
+from mpec.experiments.instances.families import topologies
+from mpec.experiments.instances.families.draws import draw_trips, uniform
+from mpec.experiments.instances.families.options import Count, Side, Size, by_name
+from mpec.experiments.instances.families.topologies import Topology
 
 Capacity = Annotated[float, Field(gt=0, lt=1e15)]
 
@@ -41,7 +41,7 @@ def protocol(
     alpha: Annotated[float, Field(gt=0, lt=1)] = 0.5,
     demand: Capacity = 1,
 ) -> dict[str, Any]:
-    """The protocol of the paper's Tables 1 and 2: equal trips, and expansion from c0 to c1 that pays at alpha · c0.
+    """The protocol of the paper's Tables 1 and 2: equal demands, and expansion from c0 to c1 that pays at alpha · c0.
 
     The paper does not give its network. This one is a ring of `size` nodes with random further links.
     The default size is the one printed, but the paper's bounds fit `size=19`.

@@ -1,4 +1,4 @@
-"""Random latencies, roads and trips, for all the families with travellers."""
+"""Random latencies, roads and OD pairs, for all the families with travellers."""
 
 from typing import Any, Literal, TypeAlias
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from mpec.core.errors import InputError
-from mpec.experiments.instances.topologies import Topology
+from mpec.experiments.instances.families.topologies import Topology
 
 LatencyKind: TypeAlias = Literal[
     "constant",
@@ -54,7 +54,7 @@ def affine_link(tail: object, head: object, free: float, scale: float, **rest: A
 
 
 def draw_network(topology: Topology, count: int, kind: LatencyKind, roads: Roads, random: Generator) -> dict[str, Any]:
-    """Two-way roads with capacity, and `count` trips on them."""
+    """Two-way roads with capacity, and `count` OD pairs on them."""
     trips = draw_trips(topology, count, (2, 6), random)
     return topology.with_traffic(draw_roads(topology.both_ways, kind, trips, random, roads), trips)
 
@@ -66,7 +66,7 @@ def draw_roads(
     random: Generator,
     roads: Roads = "alike",
 ) -> list[dict[str, Any]]:
-    """Links with capacity. A queue gets room for all the demand, so that the instance is feasible."""
+    """Links with capacity. An M/M/1 link gets more capacity than all the demand, so that the instance is feasible."""
     demand = sum(trip["demand"] for trip in trips)
     links = []
     for tail, head in arcs:
@@ -87,7 +87,7 @@ def _draw_free_and_scale(roads: Roads, random: Generator) -> tuple[float, float]
 
 
 def draw_latency(kind: LatencyKind, free: float, scale: float, random: Generator) -> dict[str, Any]:
-    """A latency that starts at `free` and has risen by about `scale` at utilisation 1, or ½ for a queue."""
+    """A latency that starts at `free` and has risen by about `scale` at utilisation 1, or at ½ if it is M/M/1."""
     if kind == "mixed":
         kinds: list[LatencyKind] = ["square-root", "affine", "quartic", "polynomial", "queue", "piecewise"]
         kind = kinds[random.integers(len(kinds))]
@@ -107,7 +107,7 @@ def draw_latency(kind: LatencyKind, free: float, scale: float, random: Generator
 
 
 def draw_trips(topology: Topology, count: int, demands: tuple[float, float], random: Generator) -> list[dict[str, Any]]:
-    """Trips between distinct pairs of nodes."""
+    """Distinct OD pairs, with their demands."""
     nodes = list(topology.coordinates)
     pairs = len(nodes) * (len(nodes) - 1)
     if count > pairs:

@@ -1,4 +1,4 @@
-"""Seeded graphs for the generators to put numbers on."""
+"""Random graphs for the generators to put numbers on."""
 
 from itertools import combinations
 from typing import Any, NamedTuple

@@ -6,12 +6,12 @@ from typing import Any
 from numpy.random import Generator
 
 from mpec.core.types import Amount
-from mpec.experiments.instances import topologies
-from mpec.experiments.instances.draws import LatencyKind, Roads, draw_network, draw_roads, spread, uniform
+from mpec.experiments.instances.families import topologies
+from mpec.experiments.instances.families.draws import LatencyKind, Roads, draw_network, draw_roads, spread, uniform
+from mpec.experiments.instances.families.options import Count, Factor, Side, Size, by_name
+from mpec.experiments.instances.families.topologies import Topology
+from mpec.experiments.instances.families.worst_cases import budgeted_private_route
 from mpec.experiments.instances.gadgets.budgeted_cndp import disjoint_paths, non_convex, partition, per_link_budgets
-from mpec.experiments.instances.options import Count, Factor, Side, Size, by_name
-from mpec.experiments.instances.topologies import Topology
-from mpec.experiments.instances.worst_cases import budgeted_private_route
 
 
 def grid(

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 from numpy.random import Generator
 from pydantic import Field
 
-from mpec.experiments.instances import topologies
-from mpec.experiments.instances.draws import LatencyKind, Roads, draw_network, draw_roads, uniform
+from mpec.experiments.instances.families import topologies
+from mpec.experiments.instances.families.draws import LatencyKind, Roads, draw_network, draw_roads, uniform
+from mpec.experiments.instances.families.options import Count, Side, Size, Tolled, by_name
 from mpec.experiments.instances.gadgets.tolls import multicut
-from mpec.experiments.instances.options import Count, Side, Size, Tolled, by_name
 
 Cap = Annotated[float, Field(ge=0)]
 
