@@ -107,18 +107,21 @@ def _without_repeated_notes(document: Document) -> Document:
 
 
 def _replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """The file .written lists ours. It grows first and shrinks last, so that a crash leaves none unlisted."""
-    record = folder / ".written"
-    ours = set(record.read_text("utf-8").split()) if record.is_file() else set()
+    """Write these files, and delete those of the last report that are no longer wanted.
+
+    The file .written lists what a report wrote. It grows first and shrinks last, so a crash leaves none unlisted.
+    """
+    listing = folder / ".written"
+    ours = set(listing.read_text("utf-8").split()) if listing.is_file() else set()
     for name in sorted(files.keys() - ours):
         if (folder / name).exists():
             raise InputError(f"{folder / name}: the file exists, and no report wrote it; move it away")
-    write_bytes(record, "\n".join(sorted(ours | files.keys())).encode())
+    write_bytes(listing, "\n".join(sorted(ours | files.keys())).encode())
     for name, data in files.items():
         write_bytes(folder / name, data)
     for name in ours - files.keys():
         (folder / Path(name).name).unlink(missing_ok=True)
-    write_bytes(record, "\n".join([*sorted(files), ""]).encode())
+    write_bytes(listing, "\n".join([*sorted(files), ""]).encode())
 
 
 def _what_to_cite(references: Sequence[Reference]) -> str:

@@ -15,13 +15,15 @@ _MOST_GROUPS_NAMED = 4
 
 
 class Duel(NamedTuple):
+    """How often one method's design is cheaper than another's, as cheap, and dearer."""
+
     wins: int
     ties: int
     losses: int
 
     @classmethod
     def of(cls, one: pd.Series, other: pd.Series) -> "Duel":
-        """Of the first costs, wherever both are known. Costs within 1e-4 of each other tie."""
+        """Counted for `one`, wherever both costs are known. Costs within 1e-4 of each other tie."""
         meetings = int((one.notna() & other.notna()).sum())
         wins = int((one < other * (1 - PROVEN_GAP)).sum())
         losses = int((other < one * (1 - PROVEN_GAP)).sum())

@@ -107,12 +107,12 @@ def chosen(results: pd.DataFrame, methods: Sequence[str] | None) -> pd.DataFrame
 
 
 def _series_numbers(results: pd.DataFrame) -> dict[str, int]:
-    """Each method gets the first look that no rival has. Methods of different problems never meet in a figure."""
+    """The index of each method's colour and marker. Methods of different problems never meet, and may share one."""
     rows = in_order(results[results["status"] != "skipped"])
     problems = rows.groupby("method", sort=False)["problem"].agg(set)
     numbers: dict[str, int] = {}
     for method, own in problems.items():
-        taken = {number for rival, number in numbers.items() if own & problems[rival]}
+        taken = {number for other, number in numbers.items() if own & problems[other]}
         numbers[method] = next(number for number in count() if number not in taken)
     return numbers
 

@@ -94,8 +94,8 @@ def publish(document: Document, folder: Path, about: dict[str, object], extras: 
     index = folder.parent / "README.md"
     if index.exists() and not index.read_bytes().startswith(_INDEX_TOP.encode()):
         return
-    records = [folder for folder in sorted(folder.parent.iterdir()) if (folder / ".written").is_file()]
-    found = {one.name: json.loads(read_text(one / "about.json")) for one in records if (one / "about.json").is_file()}
+    pages = [other for other in sorted(folder.parent.iterdir()) if (other / ".written").is_file()]
+    found = {one.name: json.loads(read_text(one / "about.json")) for one in pages if (one / "about.json").is_file()}
     lines = ["| Folder | What it holds | Command | Minutes of solving |", "| --- | --- | --- | --: |"]
     lines += [
         f"| [{name}]({name}/README.md) | {facts['summary']} | `{facts['command']}` | {facts['seconds'] / 60:.1f} |"

@@ -17,29 +17,29 @@ from mpec.experiments.reproduce.reproduction import Line, Parts, Reproduction, g
 from mpec.experiments.runner.folder import RunFolder
 from mpec.problems import PROBLEMS
 
-# The formulations meet on each problem's lowest rungs.
-_COMPARED_RUNGS = "-1", "-2", "-3"
+# The formulations meet on each problem's smallest sizes.
+_COMPARED_SIZES = "-1", "-2", "-3"
 _COMPARED_SECONDS = 10
 _QUICK_SECONDS = 0.5
 _NONLINEAR = "kkt or minlp"
 _FORMULATIONS = "exact", _NONLINEAR, "milp"
-# The options that say how hard a rung is, beside its links.
+# The options that say how hard the grids of a size are, beside its links.
 _SHOWN_OPTIONS = "trips", "latency", "max_tolled", "candidates", "exponent"
 
 
 def _suite(quick: bool) -> dict[str, Any]:
     suite = read_toml(Path(__file__).parents[1] / "suites" / "ladder.toml")
-    rungs = suite["instances"]
+    sizes = suite["instances"]
     seconds: float = _COMPARED_SECONDS
     if quick:
-        rungs = [rung | {"seeds": rung["seeds"][:1]} for rung in rungs if rung["group"].endswith("-1")]
+        sizes = [size | {"seeds": size["seeds"][:1]} for size in sizes if size["group"].endswith("-1")]
         seconds = suite["time_limit"] = _QUICK_SECONDS
     compared = [
-        rung | {"methods": _without_local_search(rung["problem"], seconds)}
-        for rung in rungs
-        if rung["group"].endswith(_COMPARED_RUNGS)
+        size | {"methods": _without_local_search(size["problem"], seconds)}
+        for size in sizes
+        if size["group"].endswith(_COMPARED_SIZES)
     ]
-    return suite | {"instances": [*rungs, *compared]}
+    return suite | {"instances": [*sizes, *compared]}
 
 
 def _without_local_search(problem: str, seconds: float) -> list[dict[str, Any]]:
@@ -55,26 +55,26 @@ def _compared(results: pd.DataFrame) -> pd.DataFrame:
 
 def _findings(results: pd.DataFrame, _: RunFolder) -> Iterator[str]:
     exact = proofs.exact_proofs(results)
-    yield proofs.closed(exact, "seeded grids")
+    yield proofs.closed(exact, "random grids")
     whole = exact.groupby("group")["solved"].all()
-    yield f"On {whole.sum()} of the {len(whole)} rungs it proves every seed."
+    yield f"On {whole.sum()} of the {len(whole)} sizes it proves every seed."
 
     rows = _compared(results)
     counts = rows.groupby("method")["solved"].sum()
     yield (
         f"With local search off and {proofs.time_limit(rows)} each, on the {rows['instance'].nunique()} grids of the "
-        f"lowest rungs, exact proves {counts['exact']}, milp {counts['milp']}, and {_NONLINEAR} {counts[_NONLINEAR]}."
+        f"smallest sizes, exact proves {counts['exact']}, milp {counts['milp']}, and {_NONLINEAR} {counts[_NONLINEAR]}."
     )
-    yield _rivals(rows)
+    yield _faster_formulations(rows)
     wrong = results.loc[results["violations"] != "", "instance"].nunique()
     outcome = f"A check failed on {wrong} of the grids" if wrong else "No check failed"
     yield (
-        f"{outcome}: each lower bound was held against every design found for its grid. "
+        f"{outcome}: each lower bound was checked against every design found for its grid. "
         "No certificates were checked here, so the bounds hold to floating-point tolerances."
     )
 
 
-def _rivals(rows: pd.DataFrame) -> str:
+def _faster_formulations(rows: pd.DataFrame) -> str:
     """Where another formulation is better than `exact`."""
     seconds = rows.assign(seconds=rows["seconds"].where(rows["solved"]))
     times = seconds.pivot(index=["problem", "instance"], columns="method", values="seconds").fillna(float("inf"))
@@ -98,11 +98,11 @@ def _parts(results: pd.DataFrame, _: RunFolder) -> Parts:
     for problem, own in rows.groupby("problem", sort=False):
         title = f"Performance profile: {problem}, {own['instance'].nunique()} grids"
         yield Picture(f"profile-{problem}", title, partial(plot_profile, own), [note], height=2.2)
-    yield _rungs(exact)
+    yield _sizes(exact)
 
 
-def _kind(rung: pd.DataFrame) -> str:
-    name = rung["instance"].iloc[0]
+def _kind(size: pd.DataFrame) -> str:
+    name = size["instance"].iloc[0]
     return ", ".join(f"{option} {option_in(name, option)}" for option in _SHOWN_OPTIONS if f" {option}=" in name)
 
 
@@ -110,14 +110,14 @@ def _reach(exact: pd.DataFrame) -> Table:
     lines = []
     for problem, own in exact.groupby("problem", sort=False):
         line = under("", {"problem": problem})
-        line |= under("all rungs", {"grids": len(own), "proven": int(own["solved"].sum())})
-        whole = [rung for _, rung in own.groupby("group", sort=False) if rung["solved"].all()]
-        cells = dict.fromkeys(("rung", "links", "kind"), ABSENT)
+        line |= under("all sizes", {"grids": len(own), "proven": int(own["solved"].sum())})
+        whole = [size for _, size in own.groupby("group", sort=False) if size["solved"].all()]
+        cells = dict.fromkeys(("size", "links", "kind"), ABSENT)
         if whole:
-            largest = max(reversed(whole), key=lambda rung: rung["links"].max())
-            cells = {"rung": largest["group"].iloc[0], "links": proofs.links(largest), "kind": _kind(largest)}
-        lines.append(line | under("the largest rung with every seed proven", cells))
-    note = "exact runs with its defaults, on one core. The largest rung is the one with most links."
+            largest = max(reversed(whole), key=lambda size: size["links"].max())
+            cells = {"size": largest["group"].iloc[0], "links": proofs.links(largest), "kind": _kind(largest)}
+        lines.append(line | under("the largest size with every seed proven", cells))
+    note = "exact runs with its defaults, on one core. The largest size is the one with most links."
     return Table("reach", f"What exact proves within {proofs.time_limit(exact)}", grouped(lines), [note])
 
 
@@ -134,7 +134,7 @@ def _formulations(rows: pd.DataFrame) -> Table:
         "SCIP, and milp is a linear one for HiGHS. With local search off, each must also find the optimal design.",
         proofs.MEAN_SECONDS,
     ]
-    title = f"The formulations on the lowest rungs, with local search off and {proofs.time_limit(rows)} each"
+    title = f"The formulations on the smallest sizes, with local search off and {proofs.time_limit(rows)} each"
     return Table("formulations", title, grouped(lines), notes)
 
 
@@ -144,12 +144,12 @@ def _outcome(row: Any) -> str:
     return "failed" if row.violations or pd.isna(row.gap) else f"gap {number(row.gap, 2)}"
 
 
-def _rungs(exact: pd.DataFrame) -> Table:
+def _sizes(exact: pd.DataFrame) -> Table:
     lines: list[Line] = []
-    for name, rung in exact.groupby("group", sort=False):
-        cells = {f"seed {option_in(row.instance, 'seed')}": _outcome(row) for row in rung.itertuples()}
+    for name, size in exact.groupby("group", sort=False):
+        cells = {f"seed {option_in(row.instance, 'seed')}": _outcome(row) for row in size.itertuples()}
         lines.append(
-            under("", {"rung": name, "links": proofs.links(rung), "kind": _kind(rung)}) | under("exact", cells)
+            under("", {"size": name, "links": proofs.links(size), "kind": _kind(size)}) | under("exact", cells)
         )
     note = "results.csv has each grid's options, best design and bound."
     return Table("rungs", "Seconds to a proof, or the gap that is left", grouped(lines), [note])

@@ -70,10 +70,10 @@ def checked(proofs: pd.DataFrame) -> str:
 
 
 def with_records(proofs: pd.DataFrame, set_name: str) -> Iterator[str]:
-    """Nothing, unless the set's stored records close an instance that this run leaves open."""
+    """A sentence, if the bounds that the set stores close an instance that this run leaves open."""
     if (proofs["proven"] & ~proofs["solved"]).any():
         yield (
-            f"With the stored records of the set {set_name}, which had more time, "
+            f"With the designs and bounds stored in the set {set_name}, which had more time, "
             f"{proofs['proven'].sum()} of the {len(proofs)} optima are proven."
         )
 

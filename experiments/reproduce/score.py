@@ -34,9 +34,9 @@ def _findings(results: pd.DataFrame, _: RunFolder) -> Iterator[str]:
             yield _standing(block)
     instances = results.drop_duplicates("instance")
     yield (
-        f"The optima are the set's stored records, of which {instances['proven'].sum()} of {len(instances)} are proven "
-        f"to 1e-4. Each method had {proofs.time_limit(results)}. The set is chosen to be hard for the papers' "
-        "algorithms, and it favours descent, so it is no sample of typical instances."
+        f"The optima are the set's best known solutions, of which {instances['proven'].sum()} of {len(instances)} "
+        f"are proven to 1e-4. Each method had {proofs.time_limit(results)}. The set is chosen to be hard for the "
+        "papers' algorithms, and it favours descent, so it is no sample of typical instances."
     )
 
 

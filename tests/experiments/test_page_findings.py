@@ -48,7 +48,7 @@ def test_the_measured_worst_case_is_an_interval_if_it_is_open():
 @pytest.mark.parametrize(("cost", "exact", "is_far"), [(1.1, None, True), (1.2, None, False), (1.1, OPEN, False)])
 def test_far_below_the_guarantee_needs_a_proof(cost, exact, is_far):
     rows = of_method("h", {"objective": cost, "guarantee": 4 / 3}, exact=exact)
-    assert ("relaxation stays far below" in next(budgeted.on_seeded_networks(rows))) == is_far
+    assert ("relaxation stays far below" in next(budgeted.on_random_networks(rows))) == is_far
 
 
 @pytest.mark.parametrize(("cost", "is_tight"), [(1.333, True), (1.3, False)])
@@ -88,7 +88,7 @@ def test_reach_ends_at_the_first_unfinished_run(seconds, words):
     ("dca", "words"),
     [(9.0, ["none of 1 instance", "mere rerouting: alone it gives 100%"]), (6.0, ["on 1 of 1", "lesser part", "25%"])],
 )
-def test_dca_is_held_against_the_rerouted_design(dca, words):
+def test_dca_is_compared_with_the_rerouted_design(dca, words):
     measured = pd.DataFrame({"unrouted": 10.0, "rerouted": 9.0, "from_convexified": [dca, np.nan], "from_zero": 9.5})
     warm, cold = dca_against_rerouting(measured)
     assert all(one in warm for one in words)

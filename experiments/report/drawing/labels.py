@@ -1,4 +1,4 @@
-"""Room for the labels of a network, so that none covers another."""
+"""Places the labels of a network, so that none covers another."""
 
 from collections.abc import Iterable
 

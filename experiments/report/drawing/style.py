@@ -126,20 +126,20 @@ def legend(axes: Axes, most: int | None = None) -> None:
         return
     labels, handles = map(list, zip(*entries, strict=True))
     margin = axes.yaxis.get_tightbbox() if axes.axison else None
-    # The layout will widen the axes a little, unless their labels take the room.
-    room = min(1.08 * axes.bbox.width, 0.93 * axes.figure.bbox.width - (margin.width if margin else 0))
+    # The layout will widen the axes a little, unless their labels take that space.
+    legend_width = min(1.08 * axes.bbox.width, 0.93 * axes.figure.bbox.width - (margin.width if margin else 0))
     look: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.3, "borderpad": 0}
     # A handle must be long enough to show its dashes on both sides of its marker.
     look |= {"frameon": False, "columnspacing": 1, "handlelength": 3, "handletextpad": 0.5, "labelspacing": 0.3}
     single = axes.legend(handles, labels, **look)
     widest = single.get_window_extent().width
     font_size = single.get_texts()[0].get_fontproperties().get_size()
-    if widest > room:
-        points = 72 * room / axes.figure.dpi - 3.5 * font_size
+    if widest > legend_width:
+        points = 72 * legend_width / axes.figure.dpi - 3.5 * font_size
         axes.legend(handles, [wrapped(label, points, font_size) for label in labels], **look)
         return
-    for columns in range(min(int(room / widest) + 1, len(labels)), 0, -1):
-        if axes.legend(handles, labels, ncols=columns, **look).get_window_extent().width <= room:
+    for columns in range(min(int(legend_width / widest) + 1, len(labels)), 0, -1):
+        if axes.legend(handles, labels, ncols=columns, **look).get_window_extent().width <= legend_width:
             break
 
 

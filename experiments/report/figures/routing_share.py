@@ -49,8 +49,8 @@ def plot_routing_share(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
         key: dict[str, Any] = dots(0) | {"color": _GREY}
         axes.plot([], [], **_filled(key), label="filled: built to be bad")
         if not is_constructed(rows).all():
-            is_seeded = with_families(rows)["generator"] != ""
-            axes.plot([], [], **key, label=f"hollow: {'seeded' if is_seeded.all() else 'other'} networks")
+            is_random = with_families(rows)["generator"] != ""
+            axes.plot([], [], **key, label=f"hollow: {'random' if is_random.all() else 'other'} networks")
     axes.set(xlabel="routing share p = travel time / total cost, in the relaxation", ylabel=RATIO)
     legend(axes)
     return axes

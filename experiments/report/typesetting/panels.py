@@ -20,7 +20,7 @@ PAGE_INCHES = 10.7
 class _Page(NamedTuple):
     """Widths, in ems of the table's font."""
 
-    room: float
+    text_width: float
     gap: float
     """Between two columns."""
     widest_cell: float
@@ -28,10 +28,10 @@ class _Page(NamedTuple):
 
 
 # An em of Computer Modern at 8 points is 8.5 points wide.
-_REPORT = _Page(room=72.27 * PAGE_INCHES / 8.5, gap=8 / 8.5, widest_cell=36)
+_REPORT = _Page(text_width=72.27 * PAGE_INCHES / 8.5, gap=8 / 8.5, widest_cell=36)
 # LaTeX's article, at 10, 11 or 12 points: in its normal size after an indent, and in its footnote size.
-_ARTICLE = _Page(room=30, gap=1.2, widest_cell=30)
-_SMALL_ARTICLE = _Page(room=38, gap=0.8, widest_cell=11)
+_ARTICLE = _Page(text_width=30, gap=1.2, widest_cell=30)
+_SMALL_ARTICLE = _Page(text_width=38, gap=0.8, widest_cell=11)
 _MOST_LINES = 36
 _HEADINGS = ["problem", "group"]
 
@@ -54,7 +54,7 @@ def for_report(cells: pd.DataFrame) -> str:
 
 def for_article(cells: pd.DataFrame) -> str:
     """What fits the page of a plain article that loads booktabs: one tabular, or else several in small print."""
-    if _Columns(cells, _ARTICLE).span(range(cells.shape[1])) <= _ARTICLE.room and len(cells) <= _MOST_LINES:
+    if _Columns(cells, _ARTICLE).span(range(cells.shape[1])) <= _ARTICLE.text_width and len(cells) <= _MOST_LINES:
         return as_latex(cells)
     blocks = []
     for heading, part in _parts(cells):
@@ -105,9 +105,9 @@ def _panels(cells: pd.DataFrame, page: _Page) -> list[pd.DataFrame]:
     kept = columns.leading()
     found = [kept]
     for group in columns.by_group(range(len(kept), cells.shape[1])):
-        fits = columns.span(kept + group) <= page.room
+        fits = columns.span(kept + group) <= page.text_width
         for added in [group] if fits else [[index] for index in group]:
-            if found[-1] != kept and columns.span(found[-1] + added) > page.room:
+            if found[-1] != kept and columns.span(found[-1] + added) > page.text_width:
                 found.append(kept)
             found[-1] = found[-1] + added
     return [cells.iloc[:, indices] for indices in found]
@@ -144,7 +144,7 @@ class _Columns:
         kept = min(1, count)
         while kept < count - 1 and not self._is_numeric[kept]:
             widest_other = max(self.span([index]) for index in range(kept + 1, count))
-            if self.span(range(kept + 1)) + widest_other > self._page.room:
+            if self.span(range(kept + 1)) + widest_other > self._page.text_width:
                 break
             kept += 1
         return list(range(kept))

@@ -60,7 +60,7 @@ def pictures() -> Parts:
     sums = dipole_delays(spends) + spends
     touches = spends[np.isclose(sums.min(axis=0), 8, rtol=1e-9)]
     note = (
-        "The paper holds the delay against a falling line. We add the spend to both, so that they can be told apart. "
+        "The paper compares the delay with a falling line. We add the spend to both, so that they can be told apart. "
         "The constants are those of our partition gadget, for an item of value 1. The shape is that of Claim 17: "
         f"two convex parts, which touch the line at the spends {' and '.join(f'{spend:g}' for spend in touches)}."
     )

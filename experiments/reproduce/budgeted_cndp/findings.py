@@ -31,7 +31,7 @@ _REACHES = 1e-3
 
 def page_findings(results: pd.DataFrame, _: RunFolder) -> Iterator[str]:
     relaxed = results[results["method"] == METHOD]
-    yield from on_seeded_networks(relaxed[relaxed["group"].isin([*KINDS, *(sweep.option for sweep in SWEEPS)])])
+    yield from on_random_networks(relaxed[relaxed["group"].isin([*KINDS, *(sweep.option for sweep in SWEEPS)])])
     yield from on_private_route(relaxed[relaxed["group"] == PRIVATE])
     yield from local_search(results[results["group"].isin(KINDS)])
     special = results[results["method"].isin(SPECIAL)]
@@ -40,7 +40,7 @@ def page_findings(results: pd.DataFrame, _: RunFolder) -> Iterator[str]:
     yield from trust(results)
 
 
-def on_seeded_networks(relaxed: pd.DataFrame) -> Iterator[str]:
+def on_random_networks(relaxed: pd.DataFrame) -> Iterator[str]:
     rows = relaxed.dropna(subset=["ratio_low", "guarantee"])
     if rows.empty:
         return
@@ -51,7 +51,7 @@ def on_seeded_networks(relaxed: pd.DataFrame) -> Iterator[str]:
         f"worst, where the guarantee allows {percent(own['guarantee'].max() - 1)}."
         for kind, own in rows.groupby("latency_class")
     )
-    networks = counted(len(rows), "seeded instance")
+    networks = counted(len(rows), "random instance")
     yield f"The paper's convex relaxation {verdict} on {networks}, over a range of loads and budgets. {' '.join(kinds)}"
 
 

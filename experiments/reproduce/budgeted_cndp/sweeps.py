@@ -53,7 +53,7 @@ def parts(results: pd.DataFrame) -> Parts:
     yield Picture("private-route", "The relaxation against the budget, on private-route", draw, [note], height=2.7)
     for sweep in SWEEPS:
         rows = _with_options(results[results["group"] == sweep.option], sweep.option)
-        title = f"The relaxation against the {sweep.label}, on seeded grids of {rows['links'].max()} links"
+        title = f"The relaxation against the {sweep.label}, on random grids of {rows['links'].max()} links"
         note = "Each seed has a mark, with a stroke up to its highest possible cost if its optimum is open."
         yield Picture(f"ratio-by-{sweep.option}", title, partial(_plot_sweep, sweep, rows), [note], height=2.7)
         yield _table(sweep, rows)

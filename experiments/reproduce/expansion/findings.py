@@ -32,7 +32,7 @@ def page_findings(results: pd.DataFrame, _: RunFolder) -> Iterator[str]:
     measured = measure(rows)
     settings = len(measured.drop_duplicates(SETTING))
     yield (
-        f"An instance is one of {len(measured) // settings} seeded networks, under one of {settings} of the paper's "
+        f"An instance is one of {len(measured) // settings} random networks, under one of {settings} of the paper's "
         "settings of capacities and costs. The method convexified takes its design from the convex relaxation."
     )
     yield from dca_against_rerouting(measured)
@@ -90,7 +90,7 @@ def network_size(ours: pd.DataFrame, literal: pd.DataFrame) -> Iterator[str]:
     is_nearer = fitting.abs().mean() < printed.abs().mean()
     verdict = f"so its {PRINTED_NODES} is very probably {NODES}" if is_nearer else "so these rows do not support that"
     yield (
-        f"The paper does not give its network. Ours have its numbers of links and trips, but {NODES} nodes where it "
+        f"The paper does not give its network. Ours have its numbers of links and OD pairs, but {NODES} nodes where it "
         f"prints {PRINTED_NODES}. We ran both sizes. Our mean convex bound differs from the printed one by "
         f"{_range(fitting)} with {NODES} nodes, and by {_range(printed)} with {PRINTED_NODES}, {verdict}."
     )

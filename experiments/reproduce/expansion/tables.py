@@ -32,8 +32,8 @@ _COLUMNS = {
     "optimum_gap": _Column("true optimum", "over bound %", 2),
 }
 _NOTES = [
-    "The paper does not give its network. Mean, least and most are ours, over seeded rings with random further links: "
-    f"{NODES} nodes, 64 links and 30 trips, each with the paper's demand of 1. The run also has networks of the "
+    "The paper does not give its network. Mean, least and most are ours, over rings with random further links: "
+    f"{NODES} nodes, 64 links and 30 OD pairs, each with the paper's demand of 1. The run also has networks of the "
     f"printed {PRINTED_NODES} nodes, for their convex bounds alone.",
     "As routed is the paper's figure for the convexified design: the true cost of the convexified flow. Rerouted is "
     "the same design with its traffic routed optimally, as it is for our costs of DCA. Compare DCA with rerouted.",

@@ -20,7 +20,7 @@ def page_findings(results: pd.DataFrame, _: RunFolder) -> Iterator[str]:
     designs = heuristic_rows(table)
     polynomial = designs[designs["algorithm"].isin(_POLYNOMIAL)]
     yield (
-        "The paper proves its algorithms and prints no measurement, so all figures are ours, on seeded networks. "
+        "The paper proves its algorithms and prints no measurement, so all figures are ours, on random networks. "
         f"Its exact algorithms for special cases ({listed(_POLYNOMIAL)}) {optimal_designs(polynomial)}."
     )
     for scheme in _SCHEMES:
