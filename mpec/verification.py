@@ -76,7 +76,7 @@ def verify(
         instance: The instance that the design is for.
         saved: A result, a mapping with the key `design`, or the path of a file with either.
         certificate: The path of a proof, as `solve` writes it.
-        rivals: Designs to hold an unconfirmed bound against, beside a moment's local search.
+        rivals: Designs to check an unconfirmed bound against, beside that of a brief local search.
 
     Returns:
         The design's true score. Its bound, gap and status rest on the confirmed bound alone. Claims that do not hold
@@ -93,7 +93,7 @@ def verify(
     """
     claim = read_claim(saved, instance)
     scored = solve(instance, lambda _: claim.design)
-    findings = _Findings(checked=["The evaluator has held the design against the limits, and scored it."])
+    findings = _Findings(checked=["The evaluator has checked the design against the limits, and scored it."])
     findings.violations += _contradictions(instance, claim, scored)
     confirmed = None if certificate is None else _confirm(instance, certificate, scored, findings)
     if claim.status == "optimal" and claim.settings.tolerance > scored.settings.tolerance:
@@ -143,12 +143,12 @@ def _judge_bound(
     findings.not_checked.append(f"The claimed lower bound of {claimed:.9g} is not confirmed: {cause}.")
     if findings.violations:
         return
-    refuting = [one.objective for one in _rivals(instance, rivals) if _is_refuted(instance, claimed, one)]
+    refuting = [one.objective for one in _other_results(instance, rivals) if _is_refuted(instance, claimed, one)]
     if refuting:
         cheapest = min(cost for cost in refuting if cost is not None)
         findings.violations.append(f"the lower bound {claimed:.9g} is above the cost of another design, {cheapest:.9g}")
     else:
-        findings.checked.append("No known design, and none from a moment's local search, is below the claimed bound.")
+        findings.checked.append("No known design, and none from a brief local search, is below the claimed bound.")
 
 
 def _standing(scored: Result, confirmed: float | None) -> dict[str, Any]:
@@ -167,7 +167,7 @@ def _is_refuted(instance: Instance, bound: float, result: Result) -> bool:
     return instance.refutes(result.design, result.objective, bound)
 
 
-def _rivals(instance: Instance, designs: Iterable[ArrayLike]) -> list[Result]:
+def _other_results(instance: Instance, designs: Iterable[ArrayLike]) -> list[Result]:
     """The best of the given designs, and the result of a brief local search."""
 
     def offer_all(_: Instance, run: Run) -> None:

@@ -18,14 +18,14 @@ def generate(
     source: Annotated[Path | None, Argument(metavar="[CNF]", help="The DIMACS file, for 3-sat.")] = None,
     problem: Annotated[str | None, Option(metavar="NAME", help="By default, the first with this family.")] = None,
     size: Annotated[int | None, Option(metavar="N", help="As the family defines it.")] = None,
-    trips: Annotated[int | None, Option(metavar="N", help="The number of trips.")] = None,
+    trips: Annotated[int | None, Option(metavar="N", help="The number of OD pairs.")] = None,
     latency: Annotated[str | None, Option(metavar="KIND", help="Such as affine, quartic, queue or mixed.")] = None,
     seed: flags.Seed = 0,
     option: flags.Options = None,
     out: flags.Out = None,
     force: flags.Force = False,
 ) -> None:
-    """Make a seeded instance, or a gadget from a hardness proof."""
+    """Make a random instance, or a gadget from a hardness proof."""
     from mpec.experiments import instances
 
     if family is None:

@@ -125,9 +125,9 @@ def _best(files: Iterable[Path], fit: Callable[[Path], _Fit | None], suffix: str
     if not ranks:
         return None
     best_rank = min(ranks.values())
-    best, *rivals = sorted(file for file, rank in ranks.items() if rank == best_rank)
-    if rivals:
-        raise InputError(f"{best.parent}: both {best.name} and {rivals[0].name} may be meant; name one, or keep one")
+    best, *tied = sorted(file for file, rank in ranks.items() if rank == best_rank)
+    if tied:
+        raise InputError(f"{best.parent}: both {best.name} and {tied[0].name} may be meant; name one, or keep one")
     return best
 
 

@@ -134,7 +134,7 @@ class Instance(Record):
             The `objective`, the links' `flows`, and `details` with the objective's parts.
 
         Raises:
-            RejectedDesignError: If the design breaks a constraint, or leaves a trip with no route.
+            RejectedDesignError: If the design breaks a constraint, or leaves an OD pair with no route.
 
         Example:
             >>> round(load("nine-node").evaluate([0] * 18).objective)
@@ -161,8 +161,8 @@ class Instance(Record):
     def refutes(self, design: ArrayLike, objective: float, lower_bound: float) -> bool:
         """Whether a design with this objective shows a lower bound to be false.
 
-        Bounds are for designs that meet the limits exactly. The evaluator allows slightly more, and near a full
-        queue that can save far more than a bound's tolerance.
+        Bounds are for designs that meet the limits exactly. The evaluator allows slightly more, and where an M/M/1
+        latency is near its pole, that can save far more than a bound's tolerance.
         """
         if not exceeds(lower_bound, objective):
             return False

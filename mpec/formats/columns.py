@@ -116,7 +116,7 @@ def _joined(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
 
 
-def _squeezed(name: object) -> str:
+def _compact(name: object) -> str:
     """Only its letters and digits, so that FreeFlowTime is free_flow_time."""
     if name is None:
         return ""
@@ -139,7 +139,7 @@ class Renaming:
             self._known_aliases.update(_meanings(columns))
         found: dict[int, str | None] = {}
         for wanted, name in self._pairs:
-            meanings = _meanings(columns).get(_squeezed(wanted), {})
+            meanings = _meanings(columns).get(_compact(wanted), {})
             key = min(meanings, key=meanings.__getitem__, default=None)
             positions = _positions_of(name, names)
             if positions and (key or wanted == _IGNORE):
@@ -154,19 +154,19 @@ class Renaming:
             if (key, name) in self._used_pairs:
                 continue
             cause = f"there is no column {name!r}"
-            if key != _IGNORE and _squeezed(key) not in self._known_aliases:
+            if key != _IGNORE and _compact(key) not in self._known_aliases:
                 cause = f"{key!r} is not one that we read here; {nearest(key, self._known_keys)}"
             raise InputError(f"{source}: --column {key}={name}: {cause}")
 
 
 def _positions_of(name: str, names: Sequence[object]) -> list[int]:
     """Where a header has this name, or else has it with a unit in brackets."""
-    whole = [position for position, own in enumerate(names) if _squeezed(own) == _squeezed(name)]
+    whole = [position for position, own in enumerate(names) if _compact(own) == _compact(name)]
     return whole or [position for position, own in enumerate(names) if plain_name(own) == _joined(name)]
 
 
 def _meanings(columns: Columns) -> dict[str, dict[str, int]]:
-    """For each squeezed name, the keys that it may stand for, each with its `_Fit.doubt`."""
+    """For each compact name, the keys that it may stand for, each with its `_Fit.doubt`."""
     return _cached_meanings(tuple(columns.items()))
 
 
@@ -174,21 +174,21 @@ def _meanings(columns: Columns) -> dict[str, dict[str, int]]:
 def _cached_meanings(columns: tuple[tuple[str, Aliases], ...]) -> dict[str, dict[str, int]]:
     meanings: dict[str, dict[str, int]] = {}
     for key, aliases in columns:
-        meanings.setdefault(_squeezed(key), {})[key] = 0
+        meanings.setdefault(_compact(key), {})[key] = 0
         for doubt, names in enumerate(aliases):
             for name in names.split():
-                meanings.setdefault(_squeezed(name), {})[key] = doubt
+                meanings.setdefault(_compact(name), {})[key] = doubt
     return meanings
 
 
 def _fits(name: str, meanings: Mapping[str, Mapping[str, int]]) -> dict[str, _Fit]:
     """The keys that one name may stand for."""
-    whole = meanings.get(_squeezed(name))
+    whole = meanings.get(_compact(name))
     if whole and not name.endswith("."):
         return {key: _Fit(doubt) for key, doubt in whole.items()}
     plain = plain_name(name)
     without_unit = _UNIT.sub("", plain)
-    trimmed = meanings.get(_squeezed(plain)) or meanings.get(_squeezed(without_unit)) or {}
+    trimmed = meanings.get(_compact(plain)) or meanings.get(_compact(without_unit)) or {}
     return {key: _Fit(doubt, is_trimmed=True) for key, doubt in trimmed.items()}
 
 
@@ -232,7 +232,7 @@ def one_each(found: Mapping[str, Sequence[int]], names: Sequence[object], place:
         if len(positions) > 1:
             first, second = (names[position] for position in positions[:2])
             cause = f"the column {key!r} is given twice"
-            if _squeezed(first) != _squeezed(second):
+            if _compact(first) != _compact(second):
                 cause += f", as {first!r:.40} and {second!r:.40}; choose with --column {key}=NAME"
             raise InputError(f"{place}: {cause}")
     return {key: positions[0] for key, positions in found.items()}

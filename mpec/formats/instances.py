@@ -43,7 +43,7 @@ def from_dict(data: Mapping[str, Any], *, source: str | Path = "instance") -> In
         An instance of the class for `data["problem"]`.
 
     Raises:
-        InputError: If a key is unknown, missing or wrong, or a trip has no route.
+        InputError: If a key is unknown, missing or wrong, or an OD pair has no route.
 
     Example:
         latency = {"type": "power", "free": 1, "scale": 1, "power": 4}
@@ -66,7 +66,7 @@ def format_instance(instance: Instance) -> str:
 
 
 def instance_schema() -> dict[str, Any]:
-    """The JSON Schema of instance files. What it cannot say, such as that each trip has a route, is checked too."""
+    """The JSON Schema of instance files. What it cannot say, such as that an OD pair has a route, is also checked."""
     refs, schema = models_json_schema([(kind, "validation") for kind in PROBLEMS.values()], title="mpec-bench instance")
     for kind in PROBLEMS.values():
         own = schema["$defs"][kind.__name__]

@@ -22,7 +22,7 @@ Data = dict[str, Any]
 # For "links" and "trips", where each entry stands in its file.
 Places = Mapping[str, Sequence[str]]
 
-DROP_HINT = "--option unroutable=drop leaves such trips out"
+DROP_HINT = "--option unroutable=drop leaves such OD pairs out"
 ADD_HINT = "--option repeated_trips=add adds them up"
 
 _log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class Trip(NamedTuple):
 
 
 def trip_ends(trips: Iterable[Trip]) -> dict[Node, None]:
-    """The nodes at which trips start or end, in the order in which they first appear."""
+    """The origins and destinations, in the order in which they first appear."""
     return dict.fromkeys(node for trip in trips for node in (trip.source, trip.sink))
 
 
@@ -95,7 +95,7 @@ class Reading:
 
 @dataclass(kw_only=True)
 class Network:
-    """Links are laid out as in an instance file. Trips of no demand, and those within a zone, are left out."""
+    """Links are laid out as in an instance file. OD pairs of no demand, and those within a zone, are left out."""
 
     source: str
     links: list[Data]
@@ -149,8 +149,8 @@ class Network:
             self.ends, self.trips, directed=self.keys.get("directed", True), zones=self.no_through(through_zones)
         )
 
-    def shortcuts(self, zones: Collection[Node]) -> int:
-        """At how many of these nodes it matters whether routes may pass."""
+    def passable_count(self, zones: Collection[Node]) -> int:
+        """How many of these nodes a route could pass through, entering from one neighbour and leaving for another."""
         before = defaultdict(set)
         after = defaultdict(set)
         for tail, head in self.ends:
@@ -159,16 +159,16 @@ class Network:
         return sum(bool(before[zone] and after[zone]) and len(before[zone] | after[zone]) > 1 for zone in zones)
 
     def warn_of_open_zones(self, cause: str, idle: Collection[Node] = ()) -> None:
-        """For files that have zones, but do not say whether routes may pass them. `idle` zones may have no trips."""
+        """Warn that a file has zones, but does not say if routes may pass them. `idle` zones may have no demand."""
         if self.zones or self.how.names_zones:
             return
         zones = trip_ends(self.trips).keys()
-        if self.nodes.keys() - zones and self.shortcuts({*zones, *idle} - set(self.added_zones)):
+        if self.nodes.keys() - zones and self.passable_count({*zones, *idle} - set(self.added_zones)):
             remedy = "--option first_thru_node=N closes the nodes below N"
             _log.warning("%s: %s, so routes may pass through zones; %s", self.source, cause, remedy)
 
     def require_routes(self, is_open: Mask, through_zones: bool) -> None:
-        """Refuses the trips that have no route over these links, or leaves them out, as the user has chosen."""
+        """Refuse the OD pairs that have no route over these links, or leave them out, as the user has chosen."""
         every = self.trips
         self.trips = [trip for trip in every if trip.source in self.nodes and trip.sink in self.nodes]
         stranded = self._stranded(is_open, through_zones)
@@ -192,7 +192,7 @@ class Network:
             self.places = {**self.places, "trips": list(compress(places, is_kept))}
 
     def _stranded(self, is_open: Mask, through_zones: bool) -> set[tuple[Node, Node]]:
-        """The ends of the trips that have no route over the open links."""
+        """The OD pairs that have no route over the open links."""
         graph = self.graph(through_zones=through_zones)
         trips = graph.stranded_trips(is_open)
         return {(graph.labels[graph.source[trip]], graph.labels[graph.sink[trip]]) for trip in trips}
@@ -202,10 +202,10 @@ class Network:
         if self.source != self.trips_source:
             text += f" in {self.source}"
         verb = "has" if len(lost) == 1 else "have"
-        return f"{text} ({len(lost):,} of {trip_count:,} trips {verb} none)"
+        return f"{text} ({len(lost):,} of {trip_count:,} OD pairs {verb} none)"
 
     def _obstacles(self, stranded: Collection[object], is_open: Mask, through_zones: bool) -> list[str]:
-        """Closed links and zones, where some stranded trip would have a route without them."""
+        """Why OD pairs have no route: closed links or zones, if some pair would have a route without them."""
         obstacles = []
         if len(self._stranded(np.ones_like(is_open), through_zones)) < len(stranded):
             closed = int((~is_open).sum())

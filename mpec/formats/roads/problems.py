@@ -87,7 +87,7 @@ def _posed(pose: Callable[..., Data], data: Data, options: Data, source: str) ->
 def other_options(
     how: Reading, function: Callable[..., Any], owner: str, options: Mapping[str, Any], also_known: Iterable[str] = ()
 ) -> Data:
-    """Those that are not for reading, which must be the function's."""
+    """The options that are not for reading. Raises InputError unless the function takes them all."""
     _, not_for_reading = split_options(type(how), options)
     own, unknown = split_options(function, not_for_reading)
     for key in unknown:
@@ -110,7 +110,7 @@ def _can_open(network: Network, problem: str, options: Mapping[str, Any]) -> Mas
 
 
 def build(data: Data, source: str, places: Places) -> Instance:
-    """As `from_dict`, but a message names the row of a link or a trip in place of its index."""
+    """As `from_dict`, but a message names the row of a link or an OD pair in place of its index."""
     try:
         return from_dict(data, source=source)
     except InputError as error:

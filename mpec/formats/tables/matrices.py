@@ -137,14 +137,14 @@ class _Matrix:
         dropped = []
         for column in [one for one in self.columns if node_or_none(self.labels[one]) not in self._nodes]:
             is_last = column == self.columns[-1]
-            lines = ([row.cells[other] for other in self.columns] for row in self.rows)
-            if is_total(self.labels[column]) or (is_last and self._end_with_sums(lines)):
+            across = ([row.cells[other] for other in self.columns] for row in self.rows)
+            if is_total(self.labels[column]) or (is_last and self._end_with_sums(across)):
                 self.columns.remove(column)
                 dropped.append(f"the column {self.labels[column]!r:.40}")
         for row in [one for one in self.rows if node_or_none(one.cells[self.side]) not in self._nodes]:
             is_last = row is self.rows[-1]
-            lines = ([other.cells[column] for other in self.rows] for column in self.columns)
-            if is_total(row.cells[self.side]) or (is_last and self._end_with_sums(lines)):
+            down = ([other.cells[column] for other in self.rows] for column in self.columns)
+            if is_total(row.cells[self.side]) or (is_last and self._end_with_sums(down)):
                 self.rows.remove(row)
                 dropped.append(f"the row {row.cells[self.side] or 'with no label'!r:.40}")
         if dropped:
@@ -158,12 +158,12 @@ class _Matrix:
         down = ([row.cells[column] for row in self.rows] for column in self.columns)
         return self._end_with_sums(across) and self._end_with_sums(down)
 
-    def _end_with_sums(self, lines: Iterator[list[Any]]) -> bool:
-        """Whether the last cell of each line is the sum of at least two before it, and not all are 0."""
+    def _end_with_sums(self, rows_or_columns: Iterator[list[Any]]) -> bool:
+        """Whether the last cell of each is the sum of at least two before it, and not all are 0."""
         has_demand = False
-        for line in lines:
+        for cells in rows_or_columns:
             try:
-                *parts, last = (self.numbers.read(cell) or 0.0 for cell in line)
+                *parts, last = (self.numbers.read(cell) or 0.0 for cell in cells)
             except ValueError:
                 return False
             if len(parts) < 2 or not math.isclose(sum(parts), last, rel_tol=_TOTAL_TOLERANCE):

@@ -1,6 +1,6 @@
-"""Once tables are refused for one fault, a look for their others, so that all can be put right at once.
+"""List the other faults of tables that were refused, so that the user can correct them all at once.
 
-The readers stop at the first fault. This goes on, by header and by column, and builds nothing.
+The readers stop at the first fault. This module checks the header and each column on its own, and builds no instance.
 """
 
 import logging
@@ -36,7 +36,7 @@ class _Fault(NamedTuple):
     """The file, if the remedy is for this one alone."""
 
     def is_in(self, message: str) -> bool:
-        """Whether a message tells it already."""
+        """Whether a message reports this fault already."""
         if self.remedy:
             return self.remedy in message and message.startswith(self.source)
         return self.message == message
@@ -137,12 +137,12 @@ class _Survey:
         self.positions = {key: found[0] for key, found in match(self.names, columns, self._given).items()}
 
     def cells(self, position: int) -> list[Any]:
-        """Those that are not empty."""
+        """The cells of a column that are not empty."""
         cells = (row.cells[position] for row in self._sheet.rows[1:] if position < len(row.cells))
         return [cell for cell in cells if not is_missing(cell)]
 
     def nodes(self) -> set[Any]:
-        """Empty unless all of them are known."""
+        """The nodes that the links touch, or none if some cannot be read."""
         if not ENDS.keys() <= self.positions.keys() or len(self._sheet.rows) == _MOST_ROWS:
             return set()
         nodes = {node_or_none(cell) for end in ENDS for cell in self.cells(self.positions[end])}
@@ -185,7 +185,7 @@ class _Survey:
             yield _Fault(message, flags, self._sheet.source)
 
     def cell_faults(self) -> Iterator[_Fault]:
-        """The first of each column."""
+        """The first faulty cell of each column."""
         yield from self._doubtful_numbers()
         try:
             table = InputTable(
@@ -203,7 +203,7 @@ class _Survey:
                 yield _fault_of(error)
 
     def _doubtful_numbers(self) -> Iterator[_Fault]:
-        """Where columns are still to be named, so that no key is there to read them by."""
+        """Numbers with a doubtful decimal mark, in a table whose columns the user has yet to name."""
         if ENDS.keys() <= self.positions.keys():
             return
         cells = [cell for position in self._suspects() for cell in self.cells(position)]

@@ -1,4 +1,4 @@
-"""Trip tables: a row for each trip, or a matrix with origins down the side and destinations across the top."""
+"""Trip tables: a row for each origin–destination (OD) pair, or a matrix of origins by destinations."""
 
 import logging
 import re
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 
 def open_trips(path: str | Path, how: Reading) -> Sheet | TntpFile:
-    """Links in any format may come with trips in either."""
+    """A trip table or a TNTP trips file. Either may go with links of any format."""
     if has_tntp_layout(split_sheet(path).file, "trips"):
         return TntpFile(path, how.encoding)
     return read_sheet(path, TRIP_SHEETS, how.encoding)
@@ -40,7 +40,7 @@ def _untouched(node: Node) -> str:
 def read_trips(
     sheet: Sheet | TntpFile, nodes: Collection[Node], how: Reading, unknown: Callable[[Node], str] = _untouched
 ) -> tuple[list[Trip], list[str]]:
-    """The trips that have demand, and in a table the place of each. `unknown` explains an end that is not a node."""
+    """The OD pairs that have demand, and each one's place in a table. `unknown` explains an end that is no node."""
     if isinstance(sheet, TntpFile):
         return read_tntp_trips(sheet, nodes, how, unknown), []
     is_list = is_list_of_trips(sheet, nodes, how)
@@ -100,7 +100,7 @@ def _pairs(entries: Iterable[Entry], nodes: Collection[Node], how: Reading) -> I
         source = entry.node("from")
         sink = entry.node("to")
         if (source, sink) in seen and how.repeated_trips == "refuse":
-            raise entry.error(f"the trip from {source!r} to {sink!r} is given twice; {ADD_HINT}")
+            raise entry.error(f"the OD pair from {source!r} to {sink!r} is given twice; {ADD_HINT}")
         seen.add((source, sink))
         if source != sink:
             yield source, sink, entry

@@ -20,7 +20,7 @@ _LARGEST_EXPONENT = 300
 def read_tntp_trips(
     file: TntpFile, nodes: Collection[Node], how: Reading, unknown: Callable[[Node], str]
 ) -> list[Trip]:
-    """The trips that have demand. `unknown` explains an end that is not a node."""
+    """The OD pairs that have demand. `unknown` explains an end that is not a node."""
     trips = []
     sinks_of = defaultdict[int, set[int]](set)
     total = 0.0
@@ -29,14 +29,14 @@ def read_tntp_trips(
         if demand == 0 or sink == source:
             continue
         if sink in sinks_of[source] and how.repeated_trips == "refuse":
-            raise file.error(line, f"the trip from {source} to {sink} is given twice; {ADD_HINT}")
+            raise file.error(line, f"the OD pair from {source} to {sink} is given twice; {ADD_HINT}")
         if (source not in nodes or sink not in nodes) and how.unroutable == "refuse":
             stranger = sink if source in nodes else source
             raise file.error(line, f"{unknown(stranger)}; {DROP_HINT}")
         sinks_of[source].add(sink)
         trips.append(Trip(source, sink, demand))
     if not trips:
-        raise InputError(f"{file.source}: the file has no trips")
+        raise InputError(f"{file.source}: the file has no demand")
     _compare_total(file, total)
     return trips
 
@@ -50,7 +50,7 @@ def _entries(file: TntpFile) -> Iterator[tuple[int, int, int, float]]:
             number, _, text = " ".join(text[len(_ORIGIN) :].split()).partition(" ")
             source = file.node(line, number)
         if source is None:
-            raise file.error(line, "expected 'Origin N' before the first trip")
+            raise file.error(line, "expected 'Origin N' before the first demand")
         for entry in text.split(";"):
             name, colon, amount = entry.partition(":")
             if colon:

@@ -21,8 +21,8 @@ def module_levels(
 ) -> list[Module]:
     """What is installed, and then the cheapest combination that is at least `spacing` larger, again and again.
 
-    The setup cost is paid with the first module. The levels end where, at the `most_flow` that the link could
-    carry, the last has less delay than any module costs. With a spacing of 0, no other combination is ever better.
+    The setup cost is paid with the first module. The last level has delay(most_flow) ≤ the cheapest module's cost,
+    so a larger one cannot pay. With a spacing of 0, every combination that is left out is dominated by a level.
     """
     levels = [installed]
     if not modules:

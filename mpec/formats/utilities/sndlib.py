@@ -99,7 +99,7 @@ def read_sndlib(
 ) -> Instance:
     """A link's levels are the cheapest combinations of its modules, each at least `spacing` larger than the last.
 
-    The files put no value on delay. `delay_cost` is the money that one unit of Σ v / (capacity − v) is worth, and
+    The files put no value on delay. `delay_cost` is the price of one unit of Σ v / (capacity − v), and
     all costs are divided by it. By default it is the mean cost of the links' cheapest modules.
     """
     sections = _sections(path)
@@ -126,7 +126,7 @@ def read_sndlib(
 
 
 def _lines(path: Path) -> Iterator[_Line]:
-    """Those after the first that are no comments."""
+    """The lines after the first, without comments."""
     header, *lines = read_text(path, prose_in_comments=True).lstrip().split("\n")
     kind = re.search(r"type:\s*(\w+)", header)
     if kind and kind[1] != "network":
@@ -211,11 +211,11 @@ def _warn_of_what_is_left_out(path: Path, links: list[_Link], demands: list[_Dem
         "admissible paths": has_paths,
     }
     if left_out := [feature for feature, is_present in features.items() if is_present]:
-        _log.warning("%s: its %s are left out: a trip may take any route, at no cost", path, " and ".join(left_out))
+        _log.warning("%s: its %s are left out: demand may take any route, at no cost", path, " and ".join(left_out))
 
 
 def _mean_module_cost(links: list[_Link]) -> float:
-    """Of each link's cheapest. 1 if none costs anything."""
+    """The mean cost of the links' cheapest modules, or 1 if none costs anything."""
     costs = [min(module.cost for module in link.modules) for link in links if link.modules]
     return sum(costs) / len(costs) if any(costs) else 1.0
 

@@ -1,4 +1,4 @@
-"""One network as many programs write it. Its 100 travellers take 920 minutes, or 1150 without the detour by node 3."""
+"""One network as many programs write it. Its 100 travellers take 920 minutes, or 1150 without the route by node 3."""
 
 from pathlib import Path
 

@@ -56,8 +56,8 @@ def test_assign_and_import_give_the_right_total(cli, enter, name, arguments, tot
         ("gmns-taz-header", "import . --price 1", ["demand.csv: line 3", "from 2 to 1", "unroutable=drop"]),
         ("gmns-unknown-zone", "assign .", ["line 2: unknown zone 2: no node in node.csv has this zone_id"]),
         ("matpower-negative-reactance", "import tiny.m", ["line 14", "negative_reactance=zero", "reactance=drop"]),
-        ("tntp-infinite-connector", "assign .", ["1 of 1 trips", "1 link is closed for an infinite time"]),
-        ("tntp-infinite-connector", "import . --price 1", ["1 of 1 trips", "1 link is closed for an infinite time"]),
+        ("tntp-infinite-connector", "assign .", ["1 of 1 OD pairs", "1 link is closed for an infinite time"]),
+        ("tntp-infinite-connector", "import . --price 1", ["1 of 1 OD pairs", "1 link is closed for an infinite time"]),
         ("tntp-no-price", "import .", ["mpec: a_net.tntp: the links have no column of prices"]),
     ],
 )

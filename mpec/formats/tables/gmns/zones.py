@@ -88,14 +88,14 @@ class Zones:
         return []
 
     def guess_from_trips(self, trips: list[Trip]) -> None:
-        """Where nearly all trips join centroids, the other ends are centroids too, under another zone's number."""
+        """Where nearly all OD pairs join centroids, the other ends are centroids too, under another zone's number."""
         ends = trip_ends(trips)
         if len(ends.keys() & self.guessed_centroids) > _NEARLY_ALL * len(ends):
             linked_ends = [node for node in ends if node in self._touched]
             self.guessed_centroids = list(dict.fromkeys(self.guessed_centroids + linked_ends))
 
     def between_nodes(self, trips: list[Trip]) -> list[Trip]:
-        """Trips between zones, as trips between their centroids. This adds the centroids that are missing."""
+        """OD pairs of zones, as OD pairs of their centroids. This adds the centroids that are missing."""
         known = {*self.centroids, *self.guessed_centroids}
         centroid_of = {zone: self._centroid(zone, known) for zone in trip_ends(trips)}
         return [Trip(centroid_of[trip.source], centroid_of[trip.sink], trip.demand) for trip in trips]
@@ -115,7 +115,7 @@ class Zones:
         return centroid
 
     def why_unknown(self, zone: Node) -> str:
-        """For a trip's end that is no zone."""
+        """The message for an origin or a destination that is no zone."""
         if zone in self.nodes.unlinked_zones:
             return f"no link touches a node of zone {zone!r:.40}"
         node_file = self._node_sheet.source if self._node_sheet else "node.csv"
@@ -125,8 +125,8 @@ class Zones:
         return cause
 
     def warn_of_guesses(self, network: Network, *, trips_join_zones: bool) -> None:
-        """Of each guess that can change a route."""
-        if not network.how.names_zones and network.shortcuts(self.guessed_centroids):
+        """Warn of each guess about zones that can change a route."""
+        if not network.how.names_zones and network.passable_count(self.guessed_centroids):
             source = self._node_sheet.source if self._node_sheet else network.source
             guess = f"{len(self.guessed_centroids):,} nodes are taken as centroids, by node_id = zone_id"
             _log.warning("%s: %s; routes do not pass them without --through-zones", source, guess)

@@ -238,7 +238,7 @@ def _levels(entry: Entry) -> list[dict[str, float]]:
 
 
 def _warn_of_near_twins(nodes: Iterable[Node], source: str) -> None:
-    """Of names that differ only in case, in spaces or in leading zeros."""
+    """Warn of names that differ only in case, in spaces or in leading zeros."""
     first_spellings: dict[str, Node] = {}
     for node in nodes:
         bare = re.sub(r"^[0+]+|\s", "", str(node).casefold())

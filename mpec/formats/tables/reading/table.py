@@ -87,7 +87,7 @@ class InputTable:
         renaming: Renaming | None = None,
         unmodelled: Collection[Rule] = (),
     ) -> None:
-        """Unless a table `is_strict`, it is expected to have columns that we do not read, if no `unmodelled` ones."""
+        """With `is_strict`, unread columns get a warning and misspelt ones are refused. `unmodelled` always are."""
         if (index := header_index(sheet, columns, required, renaming)) is None:
             raise no_header(sheet, columns, required, renaming)
         self.sheet = sheet
