@@ -69,7 +69,7 @@ def test_a_table_of_records_brackets_each_record(name):
         assert stored.best.objective <= float(cells[2]) <= stored.best.objective * (1 + 1e-7)
         assert stored.best.lower_bound * (1 - 1e-7) <= float(cells[3]) <= stored.best.lower_bound
         assert (cells[5] == "yes") == stored.is_confirmed
-        assert frozen.SETS[name].problem in (None, stored.best.problem)
+        assert frozen.SETS[name].can_hold(stored.best.problem)
 
 
 def test_the_reference_has_every_public_name():

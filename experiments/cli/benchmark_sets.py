@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from mpec.experiments.instances.frozen import Stored
 
-_SET_HELP = "core, grids, bypasses, levin-rey, rey-levin, toll-paper, or a folder that `mpec freeze` wrote."
+_SET_HELP = "A set from `mpec instances`, or a folder that `mpec freeze` wrote."
 _Tiers = Annotated[list[str] | None, Option(metavar="T", help="Only easy, hard or open instances. Repeatable.")]
 
 
@@ -57,7 +57,7 @@ def score(
 
 def instances(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this one as a file.")] = None,
-    set_name: Annotated[str | None, Option("--set", metavar="NAME", help=f"Only this set: {_SET_HELP}")] = None,
+    set_name: Annotated[str | None, Option("--set", metavar="NAME", help=f"Only this set. {_SET_HELP}")] = None,
     problem: Annotated[str | None, Option(metavar="P", help="With --set: only this problem.")] = None,
     tier: _Tiers = None,
     out: Annotated[
@@ -116,16 +116,15 @@ def freeze(
 def _list_all() -> None:
     from mpec.experiments.cli.display import print_table
     from mpec.experiments.instances import frozen
-    from mpec.experiments.instances.built_in import BUILT_IN, PUBLISHED_NAMES, PUBLISHED_SETS
-    from mpec.experiments.instances.published import toll_paper
+    from mpec.experiments.instances.built_in import CLASSICS
 
-    classics = {name: entry for name, entry in BUILT_IN.items() if name not in PUBLISHED_NAMES}
-    rows = ((name, entry.problem, f"{entry.summary}\n{entry.citation}") for name, entry in classics.items())
+    rows = ((name, entry.problem, f"{entry.summary}\n{entry.citation}") for name, entry in CLASSICS.items())
     print_table(("name", "problem", "what it is"), rows)
-    notes = {name: f": {citation}. Needs `mpec data fetch {name}`" for name, citation in PUBLISHED_SETS.items()}
-    notes["toll-paper"] = f": {toll_paper.CITATION}. Needs `mpec data fetch {' '.join(toll_paper.NETWORKS)}`"
-    for name in frozen.SETS:
-        _list(frozen.records(name).values(), f"\nThe set {name}{notes.get(name, '')}")
+    for name, benchmark_set in frozen.SETS.items():
+        title = f"\nThe set {name}"
+        if source := benchmark_set.publication:
+            title += f": {source.citation}. Needs `mpec data fetch {' '.join(source.downloads)}`"
+        _list(frozen.records(name).values(), title)
 
 
 def _list(records: "Iterable[Stored]", title: str) -> None:

@@ -1,5 +1,6 @@
 """Random families of instances, and the gadgets of the papers' hardness proofs."""
 
+import fnmatch
 import importlib.util
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -14,7 +15,7 @@ from mpec.core.options import check_options
 from mpec.experiments.data.datasets import look_up
 from mpec.experiments.data.importing import import_network, utility_file
 from mpec.experiments.instances import frozen
-from mpec.experiments.instances.built_in import BUILT_IN, built_in
+from mpec.experiments.instances.built_in import BUILT_IN, PUBLISHED_NAMES, built_in
 from mpec.formats.instances import from_dict, read
 from mpec.problems import PROBLEMS, problem_named
 
@@ -85,6 +86,15 @@ def load(name: str | Path) -> Instance:
 def names() -> list[str]:
     """Of the built-in instances, and of those in our sets."""
     return [*BUILT_IN, *frozen.shipped()]
+
+
+def names_matching(pattern: str) -> list[str]:
+    """For a suite's `names`. A leading wildcard leaves out the published instances, which need a download."""
+    left_out = set(PUBLISHED_NAMES) if pattern.startswith("*") else set()
+    for set_name, entry in frozen.SETS.items():
+        if entry.needs_prefix and not pattern.startswith(set_name):
+            left_out.update(frozen.records(set_name))
+    return [name for name in fnmatch.filter(names(), pattern) if name not in left_out]
 
 
 def named(name: str) -> Instance:

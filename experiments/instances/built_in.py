@@ -11,7 +11,7 @@ from mpec.core.files.records import read_json
 from mpec.core.instance import Instance
 from mpec.experiments.data.locating import locate_tntp
 from mpec.experiments.instances.families import dndp
-from mpec.experiments.instances.published import levin_rey, rey_levin, toll_paper
+from mpec.experiments.instances.frozen import SETS
 from mpec.formats.instances import from_dict
 from mpec.formats.tntp.networks import read_coordinates, read_network
 from mpec.network.latency import Power
@@ -70,11 +70,7 @@ def _parallel(*links: tuple[float, float, float, bool]) -> dict[str, Any]:
 _TOLLS = "Harks, Kleinert, Klimm and Möhring, Computing Network Tolls with Support Constraints"
 _HARKER_FRIESZ = "Harker and Friesz, Bounding the solution of the continuous equilibrium network design problem (1984)"
 
-# The sets of other people's instances, each of which is made from the download of its name.
-PUBLISHED_SETS = {"levin-rey": levin_rey.CITATION, "rey-levin": rey_levin.CITATION}
-PUBLISHED_NAMES = {*levin_rey.RECIPES, *rey_levin.RECIPES, *toll_paper.RECIPES}
-
-BUILT_IN = {
+CLASSICS = {
     "harker-friesz-light": BuiltIn("cndp", "16 links, light demand", _HARKER_FRIESZ, _table("harker-friesz-light")),
     "harker-friesz-heavy": BuiltIn("cndp", "16 links, heavy demand", _HARKER_FRIESZ, _table("harker-friesz-heavy")),
     "harker-friesz-budget": BuiltIn(
@@ -110,16 +106,12 @@ BUILT_IN = {
         "Roughgarden, On the severity of Braess's paradox (2006)",
         partial(dndp.braess, default_rng(0)),
     ),
-    **{
-        name: BuiltIn("dndp", f"{recipe.network}, {recipe.candidates} candidates", rey_levin.CITATION, recipe.make)
-        for name, recipe in rey_levin.RECIPES.items()
-    },
-    **{
-        name: BuiltIn("cndp", f"{recipe.network}, {recipe.widened} links to widen", levin_rey.CITATION, recipe.make)
-        for name, recipe in levin_rey.RECIPES.items()
-    },
-    **{
-        name: BuiltIn("tolls", recipe.summary, toll_paper.CITATION, recipe.make)
-        for name, recipe in toll_paper.RECIPES.items()
-    },
 }
+_PUBLISHED = {
+    name: BuiltIn(source.problem, recipe.summary, source.citation, recipe.make)
+    for entry in SETS.values()
+    if (source := entry.publication)
+    for name, recipe in source.recipes.items()
+}
+PUBLISHED_NAMES = set(_PUBLISHED)
+BUILT_IN = CLASSICS | _PUBLISHED

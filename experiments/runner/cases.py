@@ -1,6 +1,5 @@
 """From a suite's entries to its instances."""
 
-import fnmatch
 import glob
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -15,9 +14,8 @@ from mpec.core.files.text import read_bytes
 from mpec.core.instance import Instance
 from mpec.core.result import Result
 from mpec.experiments.data.importing import import_network
-from mpec.experiments.instances import from_family, load, named, names
-from mpec.experiments.instances.built_in import PUBLISHED_NAMES
-from mpec.experiments.instances.frozen import SETS, known_result, records
+from mpec.experiments.instances import from_family, load, named, names, names_matching
+from mpec.experiments.instances.frozen import known_result
 from mpec.experiments.instances.sets import members
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case
@@ -129,13 +127,7 @@ def _from_files(entry: InstanceEntry, base: Path) -> Iterator[_Source]:
 
 def _from_names(entry: InstanceEntry) -> Iterator[_Source]:
     for pattern in entry.names or ():
-        # A bare wildcard does not reach for the published instances, which need a download.
-        known = [name for name in names() if name not in PUBLISHED_NAMES or not pattern.startswith("*")]
-        for set_name, benchmark_set in SETS.items():
-            if benchmark_set.needs_prefix and not pattern.startswith(set_name):
-                members_left_out = records(set_name)
-                known = [name for name in known if name not in members_left_out]
-        found = fnmatch.filter(known, pattern)
+        found = names_matching(pattern)
         if not found:
             raise InputError(f"names: no built-in instance matches {pattern!r}; {nearest(pattern, names())}")
         for name in found:

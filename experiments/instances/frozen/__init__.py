@@ -12,6 +12,7 @@ from mpec.core.files.text import write_text
 from mpec.core.instance import Instance
 from mpec.core.result import Result, exceeds
 from mpec.core.types import Record, Version
+from mpec.experiments.instances.published import Publication, levin_rey, rey_levin, toll_paper
 from mpec.formats.instances import read, write
 
 FOLDER = Path(__file__).parent
@@ -26,10 +27,8 @@ class BenchmarkSet(NamedTuple):
     summary: str
     file: str
     """Of its best known solutions, relative to FOLDER."""
-    problem: str | None = None
-    """If it has only one."""
-    is_shipped: bool = True
-    """Whether its instances lie beside that file. Otherwise they are made from public data."""
+    publication: Publication | None = None
+    """If its instances are made from public data. Otherwise they lie beside that file."""
     needs_prefix: bool = False
     """Whether a suite's pattern of names reaches it only by starting with the set's name.
 
@@ -40,19 +39,23 @@ class BenchmarkSet(NamedTuple):
     def path(self) -> Path:
         return FOLDER / self.file
 
+    def can_hold(self, problem: str) -> bool:
+        return self.publication is None or self.publication.problem == problem
 
+
+# The one list of our sets. The built-in names, suites, the command line and the site all read it.
 SETS = {
     "core": BenchmarkSet(
         "Instances of all six problems, chosen so that methods differ", "core/records.json", needs_prefix=True
     ),
     "grids": BenchmarkSet("Random grids and planar graphs", "records.json"),
     "bypasses": BenchmarkSet(
-        "CNDP from scratch, with optima well above the relaxation", "bypasses/records.json", "cndp", needs_prefix=True
+        "CNDP from scratch, with optima well above the relaxation", "bypasses/records.json", needs_prefix=True
     ),
-    "levin-rey": BenchmarkSet("The city instances of Levin and Rey", "levin-rey.json", "cndp", is_shipped=False),
-    "rey-levin": BenchmarkSet("The discrete cases of Rey and Levin", "rey-levin.json", "dndp", is_shipped=False),
+    "levin-rey": BenchmarkSet("The city instances of Levin and Rey", "levin-rey.json", levin_rey.PUBLICATION),
+    "rey-levin": BenchmarkSet("The discrete cases of Rey and Levin", "rey-levin.json", rey_levin.PUBLICATION),
     "toll-paper": BenchmarkSet(
-        "The cells of the toll paper's tables on cities", "toll-paper.json", "tolls", is_shipped=False
+        "The cells of the toll paper's tables on cities", "toll-paper.json", toll_paper.PUBLICATION
     ),
 }
 
@@ -111,7 +114,7 @@ def shipped() -> dict[str, Path]:
     return {
         name: entry.path.with_name(f"{name}.json")
         for set_name, entry in SETS.items()
-        if entry.is_shipped
+        if not entry.publication
         for name in records(set_name)
     }
 
@@ -161,7 +164,7 @@ def content_of(instance: Instance) -> str:
 def known_result(instance: Instance) -> Result | None:
     """The best known solution of an instance of our sets, under whatever name."""
     # A file takes a while to read, so the sets of other problems are left alone.
-    set_names = [name for name, entry in SETS.items() if entry.problem in (None, instance.problem)]
+    set_names = [name for name, entry in SETS.items() if entry.can_hold(instance.problem)]
     known = [stored for name in set_names for stored in records(name).values()]
     alike = [stored for stored in known if len(stored.best.design or ()) == len(instance.links)]
     if not alike:  # Hashing a city takes a while.

@@ -12,7 +12,7 @@ from mpec.core.result import exceeds
 from mpec.experiments.instances import frozen
 from mpec.experiments.instances.sets import improved, members, obtained_by
 
-_IMPROVABLE = ("core", "grids")
+_IMPROVABLE = [name for name, entry in frozen.SETS.items() if not entry.publication]
 
 
 def updated(stored: frozen.Stored, best: mpec.Result) -> frozen.Stored:
@@ -30,7 +30,7 @@ def updated(stored: frozen.Stored, best: mpec.Result) -> frozen.Stored:
 
 
 def main(
-    name: Annotated[str, typer.Argument(metavar="SET", help="core or grids.")],
+    name: Annotated[str, typer.Argument(metavar="SET", help=f"One of {', '.join(_IMPROVABLE)}.")],
     problem: str | None = None,
     tier: list[str] | None = None,
     time_limit: Annotated[float, typer.Option(help="Seconds for each instance.")] = 60,

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from mpec.core.errors import InputError
 from mpec.experiments.data.datasets import require
+from mpec.experiments.instances.published import Publication
 from mpec.formats.tntp.networks import read_network
 
 CITATION = "Levin and Rey, github.com/davidrey123/CNDP"
@@ -19,6 +20,10 @@ class Recipe(NamedTuple):
     widened: int
     demand_factor: float
     price_factor: float
+
+    @property
+    def summary(self) -> str:
+        return f"{self.network}, {self.widened} links to widen"
 
     def make(self) -> dict[str, Any]:
         paths = require("levin-rey").paths
@@ -51,3 +56,4 @@ RECIPES = {
     for copy in (1, 2, 3)
     for price in prices
 }
+PUBLICATION = Publication("cndp", CITATION, ["levin-rey"], RECIPES)

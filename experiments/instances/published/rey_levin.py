@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from mpec.experiments.data.datasets import require
+from mpec.experiments.instances.published import Publication
 from mpec.formats.tntp.networks import read_network
 
 CITATION = "Rey and Levin, github.com/davidrey123/DNDP-path"
@@ -20,6 +21,10 @@ class Recipe(NamedTuple):
     demand_factor: float
     budget_share: float
     """Of all candidates' cost."""
+
+    @property
+    def summary(self) -> str:
+        return f"{self.network}, {self.candidates} candidates"
 
     def make(self) -> dict[str, Any]:
         net, trips = require("rey-levin").files(f"{self.network}/{self.stem}.txt", f"{self.network}/trips.txt")
@@ -47,3 +52,4 @@ RECIPES = {
     for copy in range(1, 11)
     for share in BUDGET_SHARES
 }
+PUBLICATION = Publication("dndp", CITATION, ["rey-levin"], RECIPES)

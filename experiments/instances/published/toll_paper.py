@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from mpec.core.files.records import read_toml
 from mpec.experiments.data.locating import locate_tntp
+from mpec.experiments.instances.published import Publication
 from mpec.formats.roads.problems import import_tntp
 
 CITATION = (
@@ -57,3 +58,4 @@ _EVERY_CELL = [
     Recipe(network, tolled, is_given) for is_given in (True, False) for network in NETWORKS for tolled in TOLL_COUNTS
 ]
 RECIPES = {recipe.name: recipe for recipe in _EVERY_CELL}
+PUBLICATION = Publication("tolls", CITATION, list(NETWORKS), RECIPES)
