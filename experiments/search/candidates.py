@@ -1,4 +1,4 @@
-"""Small networks whose numbers are genes."""
+"""Small networks whose numbers are genes: the variables that CMA-ES tunes."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -35,13 +35,13 @@ class Candidate:
 
     @property
     def copies(self) -> dict[int, int]:
-        """Each link that shares its row with an earlier one, and that original. So they tie however they are tuned."""
+        """For each link with the same row of genes as an earlier link, that link. The two are tuned as one."""
         rows = [link.row for link in self.links]
         return {link: rows.index(row) for link, row in enumerate(rows) if row is not None and row in rows[:link]}
 
     @property
     def genes(self) -> Floats:
-        """Only those that count, since each idle one would slow the tuning."""
+        """Those that the instance depends on. Any other would only slow the tuning."""
         return np.concatenate([self.rows[self._counting], self.demands])
 
     @property
@@ -91,7 +91,7 @@ class Candidate:
         return self.without_link(link).with_link(Link(tail, head), None if is_constant else self.rows[row])
 
     def simpler(self, allows_constants: bool) -> list["Candidate"]:
-        """With one link or trip less, or with one link flattened."""
+        """With one link or OD pair less, or with one link flattened."""
         links = range(len(self.links))
         trips = range(len(self.trips))
         found = [*map(self.without_link, links), *map(self.merged, links), *map(self.without_trip, trips)]

@@ -19,7 +19,7 @@ from mpec.core.runtime import clock
 from mpec.core.types import Floats
 from mpec.experiments.search.candidates import REACH, Candidate
 from mpec.experiments.search.moves import Moves
-from mpec.experiments.search.rivals import swapped
+from mpec.experiments.search.reference_designs import swapped
 from mpec.experiments.search.spaces import Space
 from mpec.solving import INTERRUPTED
 
@@ -34,17 +34,17 @@ _FRESH_CHANCE = 0.5
 _RETUNE_CHANCE = 0.3
 # A method that has refused so many instances, and taken none, does not cover the class.
 _MOST_REFUSALS = 300
-# The weight of what only breaks ties between ratios: the room under a method's own bound, and genes out of range.
+# The weight of two terms that only break ties: the gap to a method's own bound, and genes out of range.
 _TIE_BREAK = 1e-3
 
 
 class Scored(NamedTuple):
-    """The ratio is to the best rival, and is 0 where the instance or the method has no design."""
+    """The ratio is to the best reference design, and is 0 where the instance or the method has no design."""
 
     ratio: float
     candidate: Candidate
     instance: Instance | None = None
-    rival: Floats | None = None
+    reference: Floats | None = None
 
 
 class Evolution:
@@ -77,7 +77,7 @@ class Evolution:
     def _next_start(self, ranked: list[Scored]) -> tuple[Scored, float]:
         """A new network, the best one, or a changed copy of a good one, with the step to tune it by."""
         if not ranked or self._random.random() < _FRESH_CHANCE:
-            draws = 4 if self._space.is_telling else 24  # A telling network takes many draws to find.
+            draws = 4 if self._space.is_promising else 24  # A promising network takes many draws to find.
             return self._best_of(draws, self._fresh), _LARGE_STEP
         if self._random.random() < _RETUNE_CHANCE:
             return ranked[0], _SMALL_STEP
@@ -87,26 +87,26 @@ class Evolution:
         return child, self._random.choice([_MIDDLE_STEP, _LARGE_STEP])
 
     def simplest(self, best: Scored, deadline: float) -> Scored:
-        """With as few links, trips and digits as nearly keep the ratio."""
+        """With as few links, OD pairs and digits as nearly keep the ratio."""
         simple = self._simplified(best, lambda one: self.measure(one) if clock.now() < deadline else Scored(0.0, one))
         rounded = (self.measure(simple.candidate, digits) for digits in (2, 3, 4, 5, 6, 8) if clock.now() < deadline)
         return next((one for one in rounded if one.ratio >= best.ratio * (1 - _SIMPLER)), simple)
 
-    def measure(self, candidate: Candidate, digits: int = 15, must_tell: bool = False) -> Scored:
+    def measure(self, candidate: Candidate, digits: int = 15, must_be_promising: bool = False) -> Scored:
         """Run the method on the candidate's instance, whose numbers are rounded to these digits."""
         instance = self._instance(candidate, digits)
-        is_telling = self._space.is_telling
-        if instance is None or (must_tell and is_telling and not is_telling(instance)):
+        is_promising = self._space.is_promising
+        if instance is None or (must_be_promising and is_promising and not is_promising(instance)):
             return Scored(0.0, candidate)
         result = self._solved(candidate, instance)
         if result is None or not result.objective:
             return Scored(0.0, candidate)
-        cost, rival = self._best_rival(candidate, instance, np.array(result.design))
+        cost, reference = self._best_reference(candidate, instance, np.array(result.design))
         ratio = result.objective / cost if cost else 0.0
         if ratio < 1 + CLAIM_TOLERANCE:
-            # Nothing beats the method here, so head for where its own bound leaves most room.
+            # Nothing beats the method here, so prefer instances with a large gap to its own lower bound.
             ratio = 1 - _TIE_BREAK * (result.lower_bound or result.objective) / result.objective
-        return Scored(ratio, candidate, instance, rival)
+        return Scored(ratio, candidate, instance, reference)
 
     def _solved(self, candidate: Candidate, instance: Instance) -> Result | None:
         """None if the method does not take the instance."""
@@ -124,9 +124,11 @@ class Evolution:
             raise KeyboardInterrupt
         return result
 
-    def _best_rival(self, candidate: Candidate, instance: Instance, own_design: Floats) -> tuple[float, Floats | None]:
+    def _best_reference(
+        self, candidate: Candidate, instance: Instance, own_design: Floats
+    ) -> tuple[float, Floats | None]:
         """Its cost and its design."""
-        designs = self._space.rival_designs(candidate, instance)
+        designs = self._space.references_for(candidate, instance)
         if copies := candidate.copies:
             designs += [swapped(design, copies) for design in (*designs[:1], own_design)]
         least_cost = math.inf
@@ -139,12 +141,12 @@ class Evolution:
                     best = design
         return least_cost, best
 
-    def _trial(self, candidate: Candidate, must_tell: bool = False) -> Scored:
+    def _trial(self, candidate: Candidate, must_be_promising: bool = False) -> Scored:
         is_refused = self.trials > _MOST_REFUSALS and self.best is None and self.refusal
         if is_refused or clock.now() > self._deadline or self.trials >= self._most_trials:
             raise TimeoutError
         self.trials += 1
-        scored = self.measure(candidate, must_tell=must_tell)
+        scored = self.measure(candidate, must_be_promising=must_be_promising)
         if scored.ratio > (self.best.ratio if self.best else 0.0):
             self.best = scored
         if self._on_progress and self.best:
@@ -157,11 +159,11 @@ class Evolution:
         return max(islice((one for one in tried if one.ratio), count), key=_ratio)
 
     def _fresh(self) -> Candidate:
-        """A random network. Most are cut down from telling ones, as far as they stay so. Half get a private route."""
+        """A random network. Most are cut down from promising ones, as far as they stay so. Half get a private route."""
         candidate = self._moves.drawn()
-        if self._space.is_telling and self._random.random() < 0.7:
-            candidate = next(filter(self._is_telling, (self._moves.drawn() for _ in range(100))), candidate)
-            while simpler := next(filter(self._is_telling, candidate.simpler(self._moves.allows_constants)), None):
+        if self._space.is_promising and self._random.random() < 0.7:
+            candidate = next(filter(self._is_promising, (self._moves.drawn() for _ in range(100))), candidate)
+            while simpler := next(filter(self._is_promising, candidate.simpler(self._moves.allows_constants)), None):
                 candidate = simpler
         return self._moves.with_private_route(candidate) if self._random.random() < 0.5 else candidate
 
@@ -170,12 +172,12 @@ class Evolution:
         shape = start.candidate
         genes = shape.genes.clip(-REACH, REACH)
         optimiser = CMA(genes, step, seed=int(self._random.integers(2**31)))
-        must_tell = self._is_telling(shape)
+        must_be_promising = self._is_promising(shape)
         best = start
         history = []
         while not optimiser.should_stop():
             points = [optimiser.ask() for _ in range(optimiser.population_size)]
-            scored = [self._trial(shape.with_genes(point.clip(-REACH, REACH)), must_tell) for point in points]
+            scored = [self._trial(shape.with_genes(point.clip(-REACH, REACH)), must_be_promising) for point in points]
             optimiser.tell([(point, _strayed(point) - one.ratio) for point, one in zip(points, scored, strict=True)])
             best = max(best, *scored, key=_ratio)
             history.append(best.ratio)
@@ -204,12 +206,12 @@ class Evolution:
                 return found
             found = simpler
 
-    def _is_telling(self, candidate: Candidate) -> bool:
-        test = self._space.is_telling
+    def _is_promising(self, candidate: Candidate) -> bool:
+        test = self._space.is_promising
         return bool(test and (instance := self._instance(candidate)) and test(instance))
 
     def _instance(self, candidate: Candidate, digits: int = 15) -> Instance | None:
-        """None if a trip has no route."""
+        """None if an OD pair has no route."""
         try:
             return mpec.from_dict({"problem": self._method.problem, **self._space.as_data(candidate, digits)})
         except InputError:

@@ -61,7 +61,9 @@ def _overcharge(instance: Any, result: Result) -> str | None:
         return None
     toll = np.array(result.design).max()
     time = untolled / instance.graph.demand.sum()
-    return f"Here a toll of {toll:.3g} drives traffic off its link, where a trip takes {time:.3g} with no tolls."
+    return (
+        f"Here a toll of {toll:.3g} drives traffic off its link, where the mean journey takes {time:.3g} with no tolls."
+    )
 
 
 def _least_toll(instance: Any, result: Result, _: Result) -> str | None:
@@ -127,8 +129,8 @@ def _coarse_steps(instance: Any, result: Result, best: Result) -> str | None:
         return _local_minimum(instance, result, best)
     return (
         "its steps shrink only to a hundredth of the mean demand, which is too coarse for a link that serves a far "
-        f"smaller trip. Here the mean demand is {demand:.3g}, and it builds {built[link]:.3g} where {needed[link]:.3g} "
-        "is best. The ratio is unbounded, as the other trips grow."
+        f"smaller demand. Here the mean demand is {demand:.3g}, and it builds {built[link]:.3g} where "
+        f"{needed[link]:.3g} is best. The ratio is unbounded, as the other demands grow."
     )
 
 

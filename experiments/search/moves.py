@@ -17,7 +17,7 @@ class Moves:
     random: Generator
 
     def drawn(self) -> Candidate:
-        """One link with one trip, grown by a few changes."""
+        """One link with one OD pair, grown by a few changes."""
         candidate = Candidate((Link(1, 2, 0, is_constant=False),), ((1, 2),), np.zeros((1, self.width)), np.zeros(1))
         for _ in range(self.random.integers(1, 4)):
             candidate = self.grown(candidate)
@@ -46,7 +46,7 @@ class Moves:
         return candidate.with_genes(np.where(random.random(count) < share, genes, candidate.genes))
 
     def grown(self, candidate: Candidate) -> Candidate:
-        """With a link or two more, which may be constant and may come with trips of their own."""
+        """With a link or two more, which may be constant and may come with OD pairs of their own."""
         random = self.random
         nodes = candidate.nodes
         new = max(nodes) + 1
@@ -69,9 +69,9 @@ class Moves:
         return larger if is_fit else candidate
 
     def with_private_route(self, candidate: Candidate) -> Candidate:
-        """A trip, or a part of it, moves to a source of its own, from which a copy of its first link also starts.
+        """Move an OD pair, or a part of it, to a new source, from which a copy of its first link also starts.
 
-        The old source is reached in no time. So the copy ties with the original, but no other trip can use it.
+        The old source is reached in no time. So the copy ties with the original, but no other OD pair can use it.
         """
         choices = [
             (trip, link)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpec.core.types import Floats
 from mpec.experiments.instances.families.draws import POWERS
-from mpec.experiments.search import rivals
+from mpec.experiments.search import reference_designs
 from mpec.experiments.search.candidates import REACH, Candidate
 
 # A copy is worse than its original by this share, so that a method has a reason to pass it by.
@@ -23,16 +23,16 @@ Keys = dict[str, Any]
 
 class Space(NamedTuple):
     genes: tuple[str, ...]
-    """The names of a link's numbers. That called `rival` is not part of the instance, and comes last."""
+    """The names of a link's numbers. That called `design` comes last, and belongs to a reference design."""
     link: Callable[..., Keys]
     """From those numbers, by name, to the link's keys."""
-    rivals: Callable[[Any, Floats], list[Floats]]
-    """From the instance and each link's last gene."""
+    references: Callable[[Any, Floats], list[Floats]]
+    """From the instance and each link's last gene, to the designs that the method is compared with."""
     keys: Callable[[list[Keys]], Keys] = lambda trips: {"trips": trips}
     constant: Callable[[float], Keys] | None = None
     """From a time, to the keys of a constant link. Without those there are no private routes either."""
-    is_telling: Callable[[Any], bool] | None = None
-    """A quick test for the rare instances that are hard in kind. Tuning that starts on one stays on them."""
+    is_promising: Callable[[Any], bool] | None = None
+    """A quick test that few instances pass, and that most bad ones do. Tuning that starts on one keeps to them."""
 
     def as_data(self, candidate: Candidate, digits: int = 15) -> Keys:
         def numbers(genes: Floats) -> list[float]:
@@ -46,7 +46,9 @@ class Space(NamedTuple):
             if is_constant and self.constant:
                 keys = self.constant(values[0])
             else:
-                keys = self.link(**{gene: one for gene, one in zip(self.genes, values, strict=True) if gene != "rival"})
+                keys = self.link(
+                    **{gene: one for gene, one in zip(self.genes, values, strict=True) if gene != "design"}
+                )
             if index in copies:
                 keys = _slightly_worse(keys)
             links.append({"from": name[tail], "to": name[head], **keys})
@@ -56,13 +58,13 @@ class Space(NamedTuple):
         ]
         return {"links": links, **self.keys(trips)}
 
-    def rival_designs(self, candidate: Candidate, instance: Any) -> list[Floats]:
+    def references_for(self, candidate: Candidate, instance: Any) -> list[Floats]:
         copies = candidate.copies
         genes = [
             -REACH if link.row is None or link.is_constant or index in copies else candidate.rows[link.row, -1]
             for index, link in enumerate(candidate.links)
         ]
-        return self.rivals(instance, np.array(genes))
+        return self.references(instance, np.array(genes))
 
 
 def _slightly_worse(keys: Keys) -> Keys:
@@ -96,30 +98,30 @@ def _from_scratch(kind: str) -> Space:
     return Space(
         (*_times(kind), "price"),
         partial(_road, kind),
-        rivals.from_scratch,
+        reference_designs.from_scratch,
         constant=partial(_constant, kind),
-        is_telling=rivals.is_no_equilibrium,
+        is_promising=reference_designs.is_no_equilibrium,
     )
 
 
 def _existing(kind: str) -> Space:
-    genes = *_times(kind), "capacity", "price", "rival"
-    return Space(genes, partial(_road, kind), rivals.widenings, constant=partial(_constant, kind))
+    genes = *_times(kind), "capacity", "price", "design"
+    return Space(genes, partial(_road, kind), reference_designs.widenings, constant=partial(_constant, kind))
 
 
 def _budgeted(kind: str) -> Space:
     return _existing(kind)._replace(
         link=lambda capacity, **numbers: _road(kind, capacity=_or_zero(capacity), **numbers),
-        rivals=rivals.spendings,
+        references=reference_designs.spendings,
         keys=lambda trips: {"trips": trips, "budget": 1},
     )
 
 
 def _one_toll(kind: str) -> Space:
     return Space(
-        (*_times(kind), "capacity", "rival"),
+        (*_times(kind), "capacity", "design"),
         partial(_road, kind),
-        rivals.tolls,
+        reference_designs.tolls,
         lambda trips: {"trips": trips, "max_tolled": 1},
         partial(_constant, kind, tollable=False),
     )
@@ -127,9 +129,9 @@ def _one_toll(kind: str) -> Space:
 
 def _given_tolls(kind: str) -> Space:
     return Space(
-        (*_times(kind), "capacity", "tollable", "rival"),
+        (*_times(kind), "capacity", "tollable", "design"),
         lambda tollable, **numbers: _road(kind, tollable=tollable <= 1, **numbers),
-        rivals.tolls,
+        reference_designs.tolls,
         constant=partial(_constant, kind, tollable=False),
     )
 
@@ -141,7 +143,7 @@ def _pipes(*genes: str) -> Space:
     def keys(trips: list[Keys]) -> Keys:
         return {"source": trips[0]["from"], "sink": trips[0]["to"], "exponent": 2, "max_resistance": trips[0]["demand"]}
 
-    return Space((*genes, "rival"), link, rivals.pipes, keys)
+    return Space((*genes, "design"), link, reference_designs.pipes, keys)
 
 
 def _two_levels(small: float, more: float, cost: float) -> Keys:
@@ -151,17 +153,17 @@ def _two_levels(small: float, more: float, cost: float) -> Keys:
 def _projects(kind: str) -> Space:
     """Every link is a candidate, but for the constant ones. Its cost is the share cost / (1 + cost) of the budget."""
     return Space(
-        (*_times(kind), "capacity", "cost", "rival"),
+        (*_times(kind), "capacity", "cost", "design"),
         lambda cost, **numbers: _road(kind, cost=round(cost / (1 + cost), 6), **numbers),
-        rivals.projects,
+        reference_designs.projects,
         lambda trips: {"trips": trips, "budget": 1},
         partial(_constant, kind),
     )
 
 
 def _free_projects(kind: str) -> Space:
-    genes = *_times(kind), "capacity", "rival"
-    return Space(genes, partial(_road, kind, cost=1), rivals.projects, constant=partial(_constant, kind))
+    genes = *_times(kind), "capacity", "design"
+    return Space(genes, partial(_road, kind, cost=1), reference_designs.projects, constant=partial(_constant, kind))
 
 
 def _by_latency(space: Callable[[str], Space], prefix: str = "") -> dict[str, Space]:
@@ -180,6 +182,6 @@ SPACES = {
         "unbounded-prices": _pipes("price"),
         "unbounded-fixed-costs": _pipes("fixed_cost"),
     },
-    "expansion": {"two-levels": Space(("small", "more", "cost", "rival"), _two_levels, rivals.levels)},
+    "expansion": {"two-levels": Space(("small", "more", "cost", "design"), _two_levels, reference_designs.levels)},
     "dndp": _by_latency(_projects) | _by_latency(_free_projects, "no-budget-"),
 }

@@ -116,15 +116,15 @@ def search(
     simplest = evolution.simplest(evolution.best, clock.now() + _FINISHING_SHARE * time_limit + 1)
     assert simplest.instance is not None
     instance = simplest.instance.model_copy(update={"name": f"{method.name.rpartition(':')[2]}-{kind}"})
-    found = certify(instance, method, simplest.rival, max(_FINISHING_SHARE * time_limit, 1.0), settings)
+    found = certify(instance, method, simplest.reference, max(_FINISHING_SHARE * time_limit, 1.0), settings)
     return replace(found, is_interrupted=is_interrupted, trials=evolution.trials)
 
 
 def certify(
-    instance: Instance, method: str | Method, rival: Floats | None, time_limit: float, settings: Mapping[str, Any]
+    instance: Instance, method: str | Method, reference: Floats | None, time_limit: float, settings: Mapping[str, Any]
 ) -> WorstCase:
     settings = {**settings, "time_limit": max(time_limit, 10.0)}
-    exact = mpec.solve(instance, start=rival, time_limit=time_limit)
+    exact = mpec.solve(instance, start=reference, time_limit=time_limit)
     comparison = rank(instance.problem, [exact, mpec.solve(instance, method, **settings)], {})
     _, result = comparison.methods
     return WorstCase(instance, result.ratio_low or 1.0, result.guarantee, comparison)

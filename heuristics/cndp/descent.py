@@ -11,6 +11,6 @@ def descent(instance: CapacityInstance, run: Run, *, patience: Annotated[int, Fi
     """Gradient search from the relaxation's design, from building nothing, and from random starts.
 
     It stops at the time limit, or once `patience` starts in a row have found nothing better.
-    From scratch it moves trips between routes, and a unit of `patience` is a few hundred moves.
+    From scratch it moves OD pairs between routes, and a unit of `patience` is a few hundred moves.
     """
     search_locally(*begin(instance, run), patience)

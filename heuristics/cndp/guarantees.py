@@ -1,6 +1,6 @@
 """The proven ratios from scratch. The theorems are those of Gairing, Harks and Klimm.
 
-All hold against the relaxation, and so against the optimum.
+Each bounds a design's cost over the relaxation's, and so over the optimum too.
 """
 
 from fractions import Fraction
@@ -34,7 +34,7 @@ def scaling_at(latencies: LatencyClass, routing_share: float) -> float:
 
 
 def price_of_anarchy(latencies: LatencyClass) -> float:
-    """1 / (1 − μ). Queues and kinks have none."""
+    """1 / (1 − μ). It is infinite for M/M/1 and piecewise linear latencies."""
     return 1 / (1 - latencies.anarchy) if latencies.anarchy < 1 else inf
 
 
@@ -60,6 +60,7 @@ def table_1() -> list[tuple[str, float, float]]:
 
 
 def propose(design: Floats, relaxed: Relaxation, in_general: float, at_its_share: float) -> Proposal:
+    """The design with the relaxation's bound, and with both ratios unless links that should be free cost too much."""
     latencies = relaxed.latency_class
     details = {"latency_class": latencies.name, "degree": latencies.degree, "routing_share": relaxed.routing_share}
     if not relaxed.instance.is_nearly_free(design, relaxed.flows, relaxed.cost):

@@ -18,23 +18,23 @@ def least_share(latencies: LatencyClass) -> float:
 
 
 def free_flow_cost(latencies: LatencyClass, routing_share: float) -> float:
-    """k."""
+    """k: the relaxation's routing cost, less 1."""
     return max(latencies.degree * routing_share / max(1 - routing_share, 1e-15) - 1, 0.0)
 
 
 def factor_and_latency(latencies: LatencyClass, free: float) -> tuple[float, float]:
-    """λ, and the latency xⁿ of a scaled link that has drawn all the traffic worth k."""
+    """The factor λ of scale-uniformly, and the latency xⁿ, where x solves λxⁿ⁺¹ = xⁿ + k."""
     degree = latencies.degree
     mu = latencies.anarchy
     factor = mu + sqrt(mu * (1 + free) / degree)
     # In λx = 1 + k / xⁿ, the larger term is at least half of the sum.
     least = max(1 / factor, (free / factor) ** (1 / (degree + 1)))
-    crowding = brentq(lambda x: factor * x - 1 - free / x**degree, 0.99 * least, 2.01 * least, xtol=1e-15)
-    return factor, crowding**degree
+    utilisation = brentq(lambda x: factor * x - 1 - free / x**degree, 0.99 * least, 2.01 * least, xtol=1e-15)
+    return factor, utilisation**degree
 
 
 def sharper_scaling_at(latencies: LatencyClass, routing_share: float) -> float:
-    """(k + xⁿ + λn) / (k + 1 + n)."""
+    """The bound on scale-uniformly at a given p: (k + xⁿ + λn) / (k + 1 + n)."""
     free = free_flow_cost(latencies, routing_share)
     factor, latency = factor_and_latency(latencies, free)
     return (free + latency + factor * latencies.degree) / (free + 1 + latencies.degree)
@@ -52,5 +52,5 @@ def worst_share(latencies: LatencyClass) -> float:
 
 
 def true_worst_case(latencies: LatencyClass) -> float:
-    """Of best-of-two."""
+    """The supremum of the ratio of best-of-two, over the instances of this degree."""
     return shrinking_at(latencies, worst_share(latencies))

@@ -8,7 +8,7 @@ from mpec.heuristics.cndp.guarantees import propose
 
 
 def single_sink(instance: Cndp) -> Proposal:
-    """Build the relaxation's tree, which is optimal when all trips share a sink.
+    """Build the relaxation's tree, which is optimal when all OD pairs share a sink.
 
     A tree leaves travellers no choice, so the relaxed flow is an equilibrium. The same holds for one source.
     """

@@ -28,7 +28,7 @@ def of_method(method, *outcomes, exact=None):
 def test_the_relaxation_beats_the_repairs_only_if_it_mostly_does():
     text = relaxation_in_practice(cndp(1.0, 1.05, 1.15, CRASH), cndp(1.0, 1.1))
     assert ", usually beats" in text
-    assert "2 of 3 seeded networks, ties with the best on 0 and loses on 1." in text
+    assert "2 of 3 random networks, ties with the best on 0 and loses on 1." in text
     assert text.endswith("cheaper in 1 of 2 cases, and loses in none.")
     text = relaxation_in_practice(cndp(1.0, 1.1), cndp(1.0)[:0])
     assert "does not usually beat" in text

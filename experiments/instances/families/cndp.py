@@ -39,7 +39,7 @@ def grid(
     price_factor: Factor = 1,
 ) -> dict[str, Any]:
     """A square grid with `size` nodes on a side."""
-    return _telling(
+    return _with_conflict(
         topologies.grid(size, random), trips, latency, draws, _Mix(base_time, slow_share, price_factor), random
     )
 
@@ -56,7 +56,7 @@ def planar(
     price_factor: Factor = 1,
 ) -> dict[str, Any]:
     """A triangulation of `size` random points."""
-    return _telling(
+    return _with_conflict(
         topologies.planar(size, random), trips, latency, draws, _Mix(base_time, slow_share, price_factor), random
     )
 
@@ -73,7 +73,7 @@ def series_parallel(
     price_factor: Factor = 1,
 ) -> dict[str, Any]:
     """A series-parallel graph of `size` two-way roads."""
-    return _telling(
+    return _with_conflict(
         topologies.series_parallel(size, random),
         trips,
         latency,
@@ -84,14 +84,14 @@ def series_parallel(
 
 
 def single_sink(random: Generator, *, size: Side = 3, latency: LatencyKind = "affine") -> dict[str, Any]:
-    """A square grid with `size` nodes on a side, and a trip from each to one corner."""
+    """A square grid with `size` nodes on a side, and an OD pair from each to one corner."""
     topology = topologies.grid(size, random)
     sink, *sources = topology.coordinates
     trips = [{"from": source, "to": sink, "demand": uniform(random, 0.5, 2)} for source in sources]
     return _competing_links(topology, 1, latency, _Mix(0, 0.5, 1), random) | {"trips": trips}
 
 
-def _telling(
+def _with_conflict(
     topology: Topology,
     trips: int | None,
     latency: LatencyKind,
@@ -122,7 +122,7 @@ def _competing_links(
 ) -> dict[str, Any]:
     """Some links are slow but cheap, and the others fast but dear.
 
-    The relaxation then sends trips the slow way, past fast links that it builds for others.
+    The relaxation then sends OD pairs the slow way, past fast links that it builds for others.
     """
     links = []
     for tail, head in topology.both_ways:

@@ -1,4 +1,4 @@
-"""Gairing, Harks and Klimm: Table 1, and their algorithms on seeded, worst-case and public networks."""
+"""Gairing, Harks and Klimm: Table 1, and their algorithms on random, worst-case and public networks."""
 
 from typing import Any
 
@@ -30,12 +30,12 @@ def _suite(quick: bool) -> dict[str, Any]:
 
 
 def _parts(results: pd.DataFrame, _: RunFolder) -> Parts:
-    seeded = results[results["group"].isin(table_1.KINDS)]
+    drawn = results[results["group"].isin(table_1.KINDS)]
     yield routing_share.picture(results, table_1.FEATURED[0])
-    yield table_1.table(seeded)
+    yield table_1.table(drawn)
     yield from routing_share.parts(results)
     yield from cities.parts(results)
-    yield ratio_table(seeded, title="Ratios on the seeded networks")
+    yield ratio_table(drawn, title="Ratios on the random networks")
     yield ratio_table(results[results["group"] == _TREES], "single-sink", "One sink: grids of 48 links")
     yield ratio_table(results[results["group"].isin(_CLASSICS)], "baselines", "Existing capacity: the classics")
 

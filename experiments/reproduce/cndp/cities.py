@@ -34,16 +34,16 @@ def entries(quick: bool) -> list[dict[str, Any]]:
 
 def parts(results: pd.DataFrame) -> Parts:
     rows = with_routing_share(results[results["group"].isin(list(PRICES))])
-    lines = [_line(own) for _, own in rows.groupby("instance", sort=False)]
+    table_rows = [_line(own) for _, own in rows.groupby("instance", sort=False)]
     notes = []
-    if lines:
+    if table_rows:
         notes.append(
             "The files' capacities are dropped, and each link is built anew at the price shown. Links of constant "
             "latency stay open. The optimum lies between the best bound and the best design."
         )
     if missing := [network for network in PRICES if not require(network).is_present]:
         notes.append(f"Networks that are not here are left out. To add them: mpec data fetch {' '.join(missing)}")
-    cells = grouped(lines) if lines else pd.DataFrame({"network": missing, "status": "not fetched"})
+    cells = grouped(table_rows) if table_rows else pd.DataFrame({"network": missing, "status": "not fetched"})
     yield Table("cities", "Public networks from scratch", cells, notes)
 
 

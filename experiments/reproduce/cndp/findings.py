@@ -19,10 +19,10 @@ _AFFINE = LatencyClass(1)
 
 
 def page_findings(results: pd.DataFrame, _: RunFolder) -> Iterator[str]:
-    seeded = results[results["group"].isin(KINDS)]
+    drawn = results[results["group"].isin(KINDS)]
     public = results[results["group"].isin(list(cities.PRICES))]
-    yield relaxation_in_practice(seeded, public)
-    yield _excesses(seeded)
+    yield relaxation_in_practice(drawn, public)
+    yield _excesses(drawn)
     built = routing_share.constructed(results, "affine")
     yield from relaxation_at_its_worst(built)
     yield from worst_case(built)
@@ -35,13 +35,13 @@ def _duel(rows: pd.DataFrame) -> Duel:
     return Duel.of(costs[_PLAIN], costs[ALGORITHMS].min(axis="columns"))
 
 
-def relaxation_in_practice(seeded: pd.DataFrame, public: pd.DataFrame) -> str:
-    duel = _duel(seeded)
+def relaxation_in_practice(drawn: pd.DataFrame, public: pd.DataFrame) -> str:
+    duel = _duel(drawn)
     verdict = "usually beats" if duel.wins > duel.meetings / 2 else "does not usually beat"
     text = (
         f"The plain relaxation ({_PLAIN}), whose design ignores that drivers are selfish, {verdict} all three of the "
         f"paper's algorithms, which repair that design. It is cheaper than each of them on "
-        f"{out_of(duel.wins, duel.meetings, 'seeded network')}, ties with the best on {duel.ties} and loses on "
+        f"{out_of(duel.wins, duel.meetings, 'random network')}, ties with the best on {duel.ties} and loses on "
         f"{duel.losses}."
     )
     if (on_cities := _duel(public)).meetings:
@@ -50,11 +50,11 @@ def relaxation_in_practice(seeded: pd.DataFrame, public: pd.DataFrame) -> str:
     return text
 
 
-def _excesses(seeded: pd.DataFrame) -> str:
-    by_method = {method: seeded[seeded["method"] == method] for method in reversed(METHODS)}
+def _excesses(drawn: pd.DataFrame) -> str:
+    by_method = {method: drawn[drawn["method"] == method] for method in reversed(METHODS)}
     means = listed(f"{excess(own, 'mean')} for {method}" for method, own in by_method.items())
     worst = listed(excess(own, "max") for own in by_method.values())
-    return f"On the seeded networks the mean cost above the optimum is {means}. At worst it is {worst}, in that order."
+    return f"On the random networks the mean cost above the optimum is {means}. At worst it is {worst}, in that order."
 
 
 def relaxation_at_its_worst(built: pd.DataFrame) -> Iterator[str]:

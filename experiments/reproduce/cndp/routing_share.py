@@ -47,16 +47,16 @@ def constructed(results: pd.DataFrame, kind: str) -> pd.DataFrame:
 
 
 def picture(results: pd.DataFrame, kind: str) -> Picture:
-    seeded = results[results["group"] == kind]
+    drawn = results[results["group"] == kind]
     built = constructed(results, kind)
-    rows = pd.concat([seeded, built])
-    links = seeded["links"]
+    rows = pd.concat([drawn, built])
+    links = drawn["links"]
     notes = [
         "The relaxation designs the network as if traffic could be told where to go. System-optimal builds that design "
         "as it is. Bring-to-equilibrium and scale-uniformly are the paper's two repairs of it, and best-of-two takes "
         "the cheaper. Each instance has a mark for all but best-of-two, at the share p of the relaxation's cost "
         "that is travel time. The curves are proven upper bounds, and rings mark where they cross.",
-        f"Hollow marks: {counted(seeded['instance'].nunique(), 'seeded network')} with {kind} latencies, of "
+        f"Hollow marks: {counted(drawn['instance'].nunique(), 'random network')} with {kind} latencies, of "
         f"{links.min()} to {links.max()} links. {_on_constructed(built, kind)}",
     ]
     draw = partial(_plot, rows, kind)
@@ -94,7 +94,7 @@ def parts(results: pd.DataFrame) -> Parts:
 
 
 def _bands(rows: pd.DataFrame) -> Table:
-    lines = []
+    table_rows = []
     rows = rows.assign(band=pd.cut(rows["routing_share"], _BANDS))
     for kind in FEATURED:
         for band, own in rows[rows["group"] == kind].groupby("band", observed=True):
@@ -103,7 +103,7 @@ def _bands(rows: pd.DataFrame) -> Table:
             bring, scale, better, plain = (costs[method] for method in METHODS)
             repairs = Duel.of(bring, scale)
             wins = {"bring": repairs.wins, "scale": repairs.losses, "system": Duel.of(plain, better).wins}
-            lines.append(
+            table_rows.append(
                 under("", {"latencies": kind, "p": f"{band.left:g} to {band.right:g}", "instances": len(costs)})
                 | under("wins", wins)
                 | under("mean ratio", {name: mean_ratio(by_method[method]) for name, method in _SHORT.items()})
@@ -116,12 +116,12 @@ def _bands(rows: pd.DataFrame) -> Table:
         "scale-uniformly, and system is system-optimal. The first two win against each other, and system against both. "
         "Costs within 1e-4 of each other tie."
     )
-    return Table("wins", "Which algorithm wins at which routing share", grouped(lines), [note])
+    return Table("wins", "Which algorithm wins at which routing share", grouped(table_rows), [note])
 
 
 def _worst_case(rows: pd.DataFrame) -> Table:
     plain = rows[rows["method"] == "system-optimal"].set_index("instance")["ratio_low"]
-    lines = [
+    table_rows = [
         {
             "degree": f"{row.degree:g}",
             "p": fixed(row.routing_share, 4),
@@ -136,4 +136,4 @@ def _worst_case(rows: pd.DataFrame) -> Table:
         "Measured is best-of-two on the generator private-route, over the optimum that exact proves. The last column "
         "is system-optimal on the same instance."
     )
-    return Table("worst-case", "The true worst case of best-of-two", pd.DataFrame(lines), [note])
+    return Table("worst-case", "The true worst case of best-of-two", pd.DataFrame(table_rows), [note])

@@ -1,4 +1,4 @@
-"""Table 1 of the paper, with the worst ratios on seeded networks."""
+"""Table 1 of the paper, with the worst ratios on random networks."""
 
 from typing import Any
 
@@ -63,14 +63,14 @@ def guarantee_table() -> Table:
 
 
 def table(results: pd.DataFrame) -> Table:
-    lines = []
+    table_rows = []
     differences = []
     for name, either, both in table_1():
         paper_either, paper_both, kinds = _ROWS[name]
         rows = results[results["group"].isin(kinds)]
         instances = rows.drop_duplicates("instance")
         bring, scale, better, plain = (worst_ratio(rows[rows["method"] == method]) for method in METHODS)
-        lines.append(
+        table_rows.append(
             under("", {"latencies": name, "instances": len(instances), "proven": instances["proven"].sum()})
             | under("either algorithm", {"paper": paper_either, "formula": with_fraction(either)})
             | under("either algorithm", {"worst: bring": bring, "worst: scale": scale})
@@ -85,9 +85,9 @@ def table(results: pd.DataFrame) -> Table:
     notes = [
         "The paper's table holds guarantees alone. The worst ratios are ours, of bring-to-equilibrium, "
         "scale-uniformly, best-of-two and the relaxation's own capacities (system-optimal), which it does not list. "
-        f"They are on seeded grids and planar graphs of {results['links'].min()} to {results['links'].max()} "
+        f"They are on random grids and planar graphs of {results['links'].min()} to {results['links'].max()} "
         "links, over the whole range of the routing share. Concave pools the roots and affine latencies, convex pools "
-        "queues and piecewise latencies, and any degree pools the polynomials up to degree 4.",
+        "M/M/1 and piecewise linear latencies, and any degree pools the polynomials up to degree 4.",
         *(differences or ["Every guarantee from the formulas rounds to the figure that the paper prints."]),
     ]
-    return Table("table-1", "Table 1: guarantees, and the worst measured ratios", grouped(lines), notes)
+    return Table("table-1", "Table 1: guarantees, and the worst measured ratios", grouped(table_rows), notes)

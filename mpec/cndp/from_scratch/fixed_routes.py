@@ -1,6 +1,7 @@
-"""The best design from scratch in which each trip keeps a given route.
+"""The best design from scratch in which each OD pair keeps a given route.
 
-That is a convex program: the route bound with every arc of every route forced.
+It chooses the links' times, at least cost, so that every route is shortest among the open links. That is a convex
+program: the route bound with every arc of every route forced.
 """
 
 import math
@@ -29,7 +30,7 @@ class Timing(NamedTuple):
 
 
 class FixedRoutes:
-    """Holds a route of arcs for each trip, and their `timing`. It has none until `try_routes` first succeeds."""
+    """Holds a route of arcs for each OD pair, and their `timing`. It has none until `try_routes` first succeeds."""
 
     def __init__(self, relaxed: Relaxation, run: Run) -> None:
         demand = relaxed.instance.graph.demand
@@ -39,7 +40,7 @@ class FixedRoutes:
         self.timing: Timing | None = None
 
     def try_routes(self, changes: Mapping[int, Indices], to_beat: float = math.inf) -> bool:
-        """Give these trips these routes, if all routes then cost less than `to_beat`."""
+        """Give these OD pairs these routes, if all routes then cost less than `to_beat`."""
         before = {trip: self.table.route(trip).copy() for trip in changes}
         self._write(changes)
         timing = self._retime(changes, to_beat)
@@ -65,7 +66,8 @@ class FixedRoutes:
         least = float(flows[flows > 0] @ bounder.lengths[flows > 0])
         if least >= to_beat:
             return None
-        # Where no latencies make the routes shortest, the dual has no maximum. The paper's repair at most doubles.
+        # If no latencies make the routes shortest, the dual is unbounded, so its ascent needs a limit. Routes that cost
+        # three times the least are of no use: bring-to-equilibrium costs at most twice the relaxation.
         enough = min(to_beat, 3 * least) - least
         dual = bounder.bound(self.table, ALL_FORCED, self._cuts_that_hold(changed), enough)
         cost = least + float(flows @ bounder.links.excess)
@@ -74,7 +76,7 @@ class FixedRoutes:
         return Timing(cost, flows.copy(), bounder.links.time.copy(), bounder.links.excess.copy(), dual)
 
     def _cuts_that_hold(self, changed: Mapping[int, Indices]) -> Dual:
-        """Those of the last timing whose trip has not moved, and whose rival is still open."""
+        """The cuts of the last timing whose OD pair has not moved, and whose links are all still open."""
         if self.timing is None:
             return NO_CUTS
         cuts, multipliers, _ = self.timing.dual
@@ -84,7 +86,7 @@ class FixedRoutes:
 
 
 def as_arcs(relaxed: Relaxation, routes: Sequence[Sequence[int]]) -> dict[int, Indices]:
-    """Each trip's route of links, as a route of the graph's arcs."""
+    """Each OD pair's route of links, as a route of the graph's arcs."""
     graph = relaxed.instance.graph
     heads = graph.head.tolist()
     arc_of = {pair: arc for arc, pair in enumerate(zip(graph.tail.tolist(), graph.link.tolist(), strict=True))}

@@ -1,4 +1,9 @@
-"""Local search from scratch over the trips' routes. Each set of routes gets the latencies that suit it best."""
+"""Local search from scratch, over the routes of the OD pairs.
+
+For fixed routes, the cheapest design under which they are all shortest solves a convex program (`fixed_routes`).
+So a move changes only routes. A *cut* is a constraint of that program: a stretch of a route is no slower than
+another open path between its ends. A link's *excess* is its unit cost less the least possible one, g*.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,25 +21,25 @@ from mpec.core.types import Floats, Indices, Mask
 
 Option = TypeVar("Option")
 Routes = dict[int, Indices]
-"""A route of arcs for some trips."""
+"""For some OD pairs, by their index, a route of arcs."""
 
 # A design counts as better if it gains this share of the cost.
 _LEAST_GAIN = 1e-8
 # Scoring a design takes far longer than a move, so a better one is offered at most this often.
 _SECONDS_BETWEEN_OFFERS = 1.0
-# A move may lose about this share of a typical cut's excess. That falls to the coldest in each cycle of moves,
-# and the next cycle starts from the best routes.
+# The temperature, in units of the mean cost of a cut. It falls from the first value to the second over a cycle of
+# moves, and the next cycle starts from the best routes.
 _HOTTEST = 1.0
 _COLDEST = 0.01
 _MOVES_A_CYCLE = 200
-# A new route is shortest under g*, plus a weight on each link's excess and one on its time. Closed links cost a
-# further share. One of each is drawn for a move.
+# A new route is shortest under the lengths g* + a · excess + b · time, times 1 + c on closed links.
+# Each move draws a, b and c from these lists.
 _EXCESS_WEIGHTS = (0.0, 1.0, 1.0, 2.0)
 _TIME_WEIGHTS = (0.0, 0.0, 0.1, 0.5)
 _CLOSED_SHARES = (0.0, 0.0, 0.1, 1.0)
 # The lengths are then blurred by a log-normal factor, with one of these deviations.
 _BLURS = (0.0, 0.0, 0.05, 0.2)
-# The chance that a move which could take a group of trips takes just one.
+# The chance that a move which could reroute several OD pairs reroutes just one.
 _CHANCE_OF_ONE = 0.35
 _CHANCE_OF_ANY_LINK = 0.3
 
@@ -56,14 +61,14 @@ class Rerouter:
         self.start_from(self._cheapest)
 
     def start_from(self, routes: Mapping[int, Indices]) -> None:
-        """Go on from these routes of all trips, if they are better than any so far."""
+        """Go on from these routes of all OD pairs, if they are better than any so far."""
         if self._run.remaining and self._fixed.try_routes(routes, self._best_cost):
             self._keep_if_best()
             self._offer()
 
     @property
     def cut_count(self) -> int:
-        """The number of conflicts that the present latencies have to even out."""
+        """The number of cuts in the convex program of the present routes."""
         return len(self._fixed.timing.dual.cuts) if self._fixed.timing else 0
 
     def improve(self, patience: float, share: float = 1.0) -> None:
@@ -82,7 +87,7 @@ class Rerouter:
         self._offer()
 
     def _allowed_loss(self, timing: Timing) -> float:
-        """The first cycle only descends."""
+        """By how much a move may raise the cost, by the Metropolis rule. The first cycle only descends."""
         cycle, step = divmod(self._moves, _MOVES_A_CYCLE)
         if cycle == 0:
             return 0.0
@@ -91,7 +96,7 @@ class Rerouter:
         return temperature * typical_excess * self._run.random.exponential()
 
     def _avoid_a_link(self, timing: Timing) -> Routes:
-        """Take the trips off some link, mostly one of a cut. That may close a rival."""
+        """Reroute OD pairs off a link, most often one of a cut. If the link closes, the cuts through it go too."""
         links: Indices = np.flatnonzero(timing.flows)
         if timing.dual.cuts and self._run.random.random() > _CHANCE_OF_ANY_LINK:
             links = self._pick(timing.dual.cuts).links
@@ -100,7 +105,7 @@ class Rerouter:
         return self._rerouted(self._all_or_one(self._users(is_on_link, 1)), lengths)
 
     def _leave_a_stretch(self, timing: Timing) -> Routes:
-        """Take all trips off the stretch of a cut, which lifts the cut."""
+        """Reroute all OD pairs that use the stretch of a cut. The cut then no longer applies."""
         if not timing.dual.cuts:
             return {}
         stretch = self._pick(timing.dual.cuts).stretch
@@ -111,7 +116,7 @@ class Rerouter:
         return self._rerouted(self._users(is_on_stretch, len(stretch)), lengths)
 
     def _take_back(self, timing: Timing) -> Routes:
-        """Offer an arc again, at its least cost, to the trips that have left it."""
+        """Make an arc of the relaxation's routes as short as g*, and reroute the OD pairs that have left it."""
         route = self._fixed.table.route
         moved = [trip for trip, cheapest in self._cheapest.items() if route(trip).tobytes() != cheapest.tobytes()]
         if not moved:
@@ -131,14 +136,14 @@ class Rerouter:
         return lengths[self._graph.link]
 
     def _rerouted(self, trips: Sequence[int], lengths: Floats) -> Routes:
-        """The shortest routes of those of these trips for which that is a change."""
-        room = np.empty(self._graph.node_count, np.int32)
+        """Shortest routes for these OD pairs, leaving out those that are on theirs already."""
+        arcs = np.empty(self._graph.node_count, np.int32)
         changes: Routes = {}
         for trip in trips:
             ends = (int(self._graph.source[trip]), int(self._graph.sink[trip]))
-            length, count = shortest_path(self._fixed.bounder.finder, lengths, *ends, room)
-            if length < np.inf and room[:count].tobytes() != self._fixed.table.route(trip).tobytes():
-                changes[trip] = room[:count].copy()
+            length, count = shortest_path(self._fixed.bounder.finder, lengths, *ends, arcs)
+            if length < np.inf and arcs[:count].tobytes() != self._fixed.table.route(trip).tobytes():
+                changes[trip] = arcs[:count].copy()
         return changes
 
     def _users(self, is_marked: Mask, least: int) -> list[int]:

@@ -13,12 +13,12 @@ from mpec.network.latency_class import LatencyClass
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Each link runs at its best utilisation, and each trip takes a route of least unit cost."""
+    """Each link runs at its best utilisation, and each OD pair takes a route of least unit cost."""
 
     instance: Cndp
     unit_costs: list[UnitCost]
     lengths: Floats
-    """g*, or infinity on a link that cannot open."""
+    """The least cost g* of a unit of flow on each link, or infinity on a link that cannot open."""
     routes: list[list[int]]
 
     @cached_property
@@ -44,7 +44,7 @@ class Relaxation:
 
     @property
     def routing_share(self) -> float:
-        """p."""
+        """p: the share of the cost that is travel time."""
         return self.routing_cost / self.cost if self.cost else 1.0
 
     @property

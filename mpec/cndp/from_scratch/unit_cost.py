@@ -61,7 +61,7 @@ class UnitCost:
 
     @property
     def least(self) -> float:
-        """g*."""
+        """g* = g(u*)."""
         return self.best_time + self.best_building
 
     def excess(self, delay: float) -> float:
@@ -87,7 +87,10 @@ class UnitCost:
         return Tangent(self.excess(delay) - slope * delay, slope)
 
     def delay_range(self, excess: Floats) -> tuple[Floats, Floats]:
-        """For each allowed excess, an interval that holds all delays within it: out to the first sample beyond it."""
+        """For each limit on the excess, an interval that holds every delay whose excess is within the limit.
+
+        The excess grows on both sides of 0, so the first sample beyond the limit on each side is a safe end.
+        """
         if self.latency.is_constant:
             return np.zeros_like(excess), np.zeros_like(excess)
         if not self.price:

@@ -1,4 +1,4 @@
-"""Designs that may beat a method. They are the search's cheap estimate of the optimum.
+"""Reference designs: a few feasible designs, of which the cheapest is the search's upper bound on the optimum.
 
 Most are read from a gene on each link, and so are searched for together with the instance.
 """
@@ -81,7 +81,7 @@ def pipes(instance: Any, genes: Floats) -> list[Floats]:
 
 
 def _relaxed(instance: Any) -> tuple[Relaxation, list[list[int]]]:
-    """With the routes that travellers would take on its design. A candidate's test and rivals share the answer."""
+    """The relaxation, and the routes that travellers would take on its design. The last answer is kept."""
     if not _last_relaxed or _last_relaxed[0][0].instance is not instance:
         relaxed = relax(instance)
         times = np.where((relaxed.flows > 0) | instance.always_open, relaxed.times, np.inf)
