@@ -31,7 +31,7 @@ _LONG_PATIENCE = 10
 def exact(instance: CapacityInstance, run: Run, *, local_search: bool = True) -> None:
     """The strongest exact route for the instance.
 
-    From scratch, that is the route bound. With existing capacity it is the strong-duality bound, which shares the time
+    From scratch, that is the route bound. With existing capacity it is the Lagrangian bound, which shares the time
     with spatial branch and bound if it stalls. Where other links may close or have no limit, or if the route bound
     gives up, it is spatial branch and bound alone.
     """

@@ -25,7 +25,7 @@ class Step(NamedTuple):
     option_bounds: Floats | None
     """By link and option: the bound on the node's designs that take it."""
     arrays: Callable[[float], Mapping[str, Any]]
-    """The multipliers for the certificate, in the user's units. Rounding them may lower the bounds by the argument."""
+    """The multipliers for the certificate, in the user's units. The argument is the loss that rounding may cause."""
 
 
 def coarsened(values: Floats, most_change: float) -> Floats:
@@ -37,7 +37,7 @@ def coarsened(values: Floats, most_change: float) -> Floats:
 
 
 class Transcript:
-    """Bounds are given in the search's units, of which `cost_unit` is one. A step has at most `step_bytes`."""
+    """A bound of 1 in the search is `cost_unit` in the user's instance. No step takes more than `step_bytes`."""
 
     def __init__(self, writer: OptionSearchWriter, cost_unit: float, step_bytes: int) -> None:
         self._writer = writer

@@ -19,7 +19,7 @@ from mpec.wardrop.turns import take_turns
 LARGEST_FOR_PROGRAMS = 600
 TOO_MANY_TOLLS = "there is no time to search the sets and ranges of so many tolls"
 
-# The strong-duality bound takes no less than this many steps for a set of links, raised to the number of tolls.
+# The Lagrangian bound takes no less than this many steps for a set of links, raised to the number of tolls.
 _STEPS_A_TOLL = 3
 # About the least that one of its steps takes: these seconds, and these more for each origin and arc.
 _SECONDS_A_STEP = 2e-4
@@ -32,7 +32,7 @@ _PATIENCE = 20
 def exact(instance: Tolls, run: Run, *, local_search: bool = True) -> None:
     """The strongest exact route for the instance.
 
-    If there is time for all sets of links, the strong-duality bound and spatial branch and bound share it by their
+    If there is time for all sets of links, the Lagrangian bound and spatial branch and bound share it by their
     progress. Otherwise the second has it all. Only the first can give a certificate. Local search gets a
     share for as long as no proof is in sight, and all the time that the provers leave.
     """
@@ -78,7 +78,7 @@ def _begin(instance: Tolls, run: Run, local_search: bool) -> tuple[Tolls, Run]:
 
 
 def _has_time_for_all_sets(instance: Tolls, run: Run) -> bool:
-    """Until the strong-duality search has looked at every set of links, its bound is the system optimum."""
+    """Until the Lagrangian search has looked at every set of links, its bound is the system optimum."""
     sets = math.comb(int(instance.is_candidate.sum()), instance.most_tolled)
     steps = sets * _STEPS_A_TOLL**instance.most_tolled
     seconds_a_step = _SECONDS_A_STEP + _SECONDS_A_FLOW * instance.graph.flow_count

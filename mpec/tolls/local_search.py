@@ -92,7 +92,7 @@ class LocalSearch:
             self._endless_walk = _Walk(start, start)
 
     def _own_starts(self) -> list[Point]:
-        """Tolls steered on the links of each of the paper's rules, grown greedily, and thinned from marginal costs."""
+        """Tolls on the links of each of the paper's rules, tolls added greedily, and thinned marginal-cost tolls."""
         instance = self._instance
         moves = self._moves
         if self._moves.are_links_given:
@@ -100,7 +100,7 @@ class LocalSearch:
         else:
             ranked = (np.sort(rank_links(instance, rule)[: instance.most_tolled]) for rule in RULES)
             link_sets = list({tuple(links): links for links in ranked}.values())
-        starts = [moves.polished(moves.steered(links).tolls) for links in link_sets]
+        starts = [moves.polished(moves.matching_optimal_flows(links).tolls) for links in link_sets]
         starts.append(moves.grown(moves.at(np.zeros(len(instance.links))), instance.most_tolled))
         starts.append(moves.thinned(moves.polished(instance.system_optimum.delays_caused * instance.is_candidate)))
         return starts

@@ -19,7 +19,8 @@ USUAL_EFFORT = 30
 # Equilibria are solved to the first gap, and count as failed above the second.
 _ASSIGNMENT_GAP = 1e-10
 _FAILED_GAP = 1e-7
-# A link's typical toll is at least this share of a trip's time. Beyond this multiple of it, a toll only adds rounding.
+# A link's typical toll is at least this share of a mean route's time.
+# Beyond this multiple of it, a toll only adds rounding.
 _LEAST_TYPICAL = 0.03
 _HIGHEST_MULTIPLE = 1e4
 # The line search for a new toll starts at this share of the typical one, and goes up or down by these factors.
@@ -107,7 +108,7 @@ class Moves:
                 self._run.offer(best.tolls)
         return best
 
-    def steered(self, links: Indices) -> Point:
+    def matching_optimal_flows(self, links: Indices) -> Point:
         """The tolls that bring each of these links down to its flow at the system optimum, as the paper's do.
 
         They maximise the concave function  Beckmann(τ) − τ · v*,  whose gradient is the surplus flow v − v*.

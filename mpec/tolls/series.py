@@ -31,7 +31,7 @@ def _series_of_links(graph: Graph) -> Indices:
 
 
 def _neighbours_in_series(graph: Graph) -> Iterator[tuple[int, int]]:
-    """Two links that meet where no trip starts or ends, and where nothing but a U-turn leads on to or off them."""
+    """Two links that meet where no route starts or ends, and where nothing but a U-turn leads on to or off them."""
     ends_of_trips = {*graph.source.tolist(), *graph.sink.tolist()}
     arcs_in: list[list[int]] = [[] for _ in range(graph.node_count)]
     for arc, head in enumerate(graph.head.tolist()):

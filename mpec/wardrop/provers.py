@@ -49,9 +49,9 @@ def is_within_reach(instance: RoadInstance, run: Run, largest: float = math.inf)
 def share_time(
     instance: RoadInstance, first: turns.Prover, second: turns.Prover, run: Run, improve: turns.Improver | None = None
 ) -> None:
-    """Run the strong-duality bound and spatial branch and bound, given in either order.
+    """Run the Lagrangian bound and spatial branch and bound, given in either order.
 
-    Only strong duality writes a certificate. If one is wanted, it must be `first`, and has all the time it can use.
+    Only the Lagrangian bound writes a certificate. If one is wanted, it must be `first`, and keeps all the time.
     """
     if not run.recorder and instance.graph.flow_count <= LARGEST_FOR_TIGHTENING:
         turns.take_turns(first, second, run, improve)

@@ -47,7 +47,7 @@ class Pace:
     def has_moved(self) -> bool:
         return len(self.bounds) > 1
 
-    def record(self, bound: float, seconds: float) -> None:
+    def note_bound(self, bound: float, seconds: float) -> None:
         if bound > self.bounds[-1]:
             self.bounds.append(bound)
             self.times.append(seconds)
@@ -74,11 +74,11 @@ def seconds_owed(first: Pace, second: Pace, objective: float, tolerance: float, 
     first_forecast = first.seconds_to_close(objective, tolerance)
     second_forecast = second.seconds_to_close(objective, tolerance)
     is_second_leading = second_forecast < first_forecast
-    leader, rival = (second, first) if is_second_leading else (first, second)
+    leader, trailer = (second, first) if is_second_leading else (first, second)
 
     horizon = min(remaining, _FORESIGHT * leader.seconds)
     forecast = min(first_forecast, second_forecast)
-    share = _EVEN_SHARE if rival.has_moved else _TRIAL_SHARE
+    share = _EVEN_SHARE if trailer.has_moved else _TRIAL_SHARE
     if forecast < horizon:
         share *= forecast / horizon
     share_of_second = 1 - share if is_second_leading else share
@@ -143,8 +143,8 @@ class _Referee:
         if all(reasons):
             self.run.notes.limit = "; and ".join(dict.fromkeys(map(str, reasons)))
 
-    def record(self, player: _Player, bound: float) -> None:
-        player.pace.record(bound, player.pace.seconds + clock.now() - self._playing_since)
+    def note_bound(self, player: _Player, bound: float) -> None:
+        player.pace.note_bound(bound, player.pace.seconds + clock.now() - self._playing_since)
 
     def wait_for_turn(self, player: _Player) -> None:
         """Let the other player work, if it is owed a turn."""
@@ -229,7 +229,7 @@ class _PlayersRun(Run):
         self._player = player
 
     def prove(self, lower_bound: float) -> None:
-        self._referee.record(self._player, lower_bound * self.units.cost)
+        self._referee.note_bound(self._player, lower_bound * self.units.cost)
         super().prove(lower_bound)
 
     @property

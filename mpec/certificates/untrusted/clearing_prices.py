@@ -18,9 +18,9 @@ class Prices(NamedTuple):
 def clearing_prices(
     offers: Array, demands: Array, links: Array, capacities: Array, least: Array, most: Array
 ) -> Prices:
-    """`offers` is by link and trip. The last four arrays have an entry for each level.
+    """`offers` is by link and OD pair. The last four arrays have an entry for each level.
 
-    The trips' price is where their demand, best offers first, meets the flow that the level wants to carry. The
+    The OD pairs' price is where their demand, best offers first, meets the flow that the level wants to carry. The
     level's own price is its marginal delay at that flow.
     """
     order = np.argsort(-offers, axis=1)

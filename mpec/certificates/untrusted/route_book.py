@@ -21,7 +21,7 @@ class TestFlowRoutes(NamedTuple):
     """The routes of a test flow, as the assignment keeps them."""
 
     trips: Array
-    """Of each route, by position in the instance."""
+    """The OD pair of each route, by its position in the instance."""
     shares: Array
     starts: Array
     """Where each route starts in `links`."""
@@ -65,7 +65,7 @@ class RouteBook:
         return [self._number_of[fingerprint] for fingerprint in fingerprints]
 
     def _fingerprints(self, test_flow: TestFlowRoutes) -> Array:
-        """A route is known by the sum of random 64-bit codes for its links and its trip.
+        """A route is known by the sum of random 64-bit codes for its links and its OD pair.
 
         That takes one pass over all routes. Two routes with one fingerprint would only spoil a test flow.
         """

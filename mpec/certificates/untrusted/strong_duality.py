@@ -1,4 +1,4 @@
-"""The writer of a strong-duality search."""
+"""The writer of a search with the Lagrangian bound on road networks. Its file says "strong-duality"."""
 
 from typing import ClassVar, NamedTuple
 
@@ -32,7 +32,7 @@ class StrongDualityWriter(ProofWriter):
         "event_link": np.int32,
         "event_value": np.float64,
         "theta": np.float64,
-        "money": np.float64,
+        "money": np.float64,  # The multiplier on the budget.
         "prices": np.float64,
         "cut_count": np.int32,
         "cut_link": np.int32,

@@ -22,7 +22,7 @@ _PRICE_SHADE = 1e-11
 def bracket(is_falling: Callable[[Array], Array], is_queue: Array, end: Array) -> tuple[Array, Array]:
     """Utilisations just below and just above the one at which a function stops falling, up to `end`.
 
-    The bisection is on a log scale. For a queue it is on that of u / (1 − u), to resolve both ends of its range.
+    The bisection is on a log scale. For M/M/1 latencies it is on that of u / (1 − u), to resolve both ends.
     """
     has_queues = is_queue.any()
 
@@ -54,8 +54,8 @@ def _congestion_slope(latencies: Latencies, a: Array, u: Array) -> Array:
         x = np.maximum(u, np.sqrt(a * kink))
         slope = slope + np.where((a <= kink) & (u < kink), 0.0, rise.low * ((x - a) + (x - kink)))
     if latencies.is_queue.any():
-        room = np.where(latencies.is_queue, 1 - u, 1.0)
-        slope = slope + latencies.queue * (u + (u - a) / room) / room
+        spare = np.where(latencies.is_queue, 1 - u, 1.0)
+        slope = slope + latencies.queue * (u + (u - a) / spare) / spare
     return slope
 
 
@@ -77,7 +77,7 @@ def least_investment_point(left: Array, right: Array, rise: Array, weight: Array
 def shaded_prices(prices: Array, theta: Array) -> Array:
     """Slightly lower prices, which cost the bound a relative 1e-11.
 
-    On a link with vast room, a price that is too high by one rounding would cost far more.
+    On a link whose capacity is vast, a price that is too high by one rounding would cost far more.
     """
     return prices * (1 - _PRICE_SHADE * (1 - theta))
 

@@ -1,7 +1,7 @@
-"""Cover a box with minorants: look for an uncovered box, take a step there, and go on until there is none.
+"""Prove a level on a box by covering it with minorants: find a part that none covers, take a step there, and repeat.
 
-The tolls on which a minorant reaches a level form about a ball, and the step's own box is only the cube inside it. In five
-dimensions that is a ninth of the ball, so far fewer steps cover a box than branching alone would take.
+The tolls on which a minorant reaches the level form about a ball, of which branching uses only the inscribed cube. In
+five dimensions that is a ninth of the ball, so a cover takes far fewer steps than branching.
 """
 
 import math
@@ -17,16 +17,16 @@ from mpec.wardrop.strong_duality.bound import Bounder, Step
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.multipliers import Multipliers
 
-# A box that takes more steps than this for a level is split instead. So is one with an uncovered box that takes this many.
+# A box is split instead once a level has taken this many steps, in all or at one uncovered box.
 _MOST_STEPS = 1000
-_MOST_STEPS_A_UNCOVERED_BOX = 12
+_MOST_STEPS_AT_ONE_PLACE = 12
 _MOST_BYTES = 400e6
 # Each step counts for more than in branching, so its assignments get this share of the usual roughness.
 _ROUGHNESS = 0.6
 
-# The widths settle where this share of the minorant's height above the level is lost at the corners of the step's box.
+# The widths aim at a minorant that falls this share of the way to the level, from its box's centre to the corners.
 _LOST_SHARE = 0.7
-# They move by these powers of the imbalance, all together and against each other, and by at most this factor.
+# They are multiplied by these powers of the ratio of aim to outcome, and change by at most this factor.
 _SIZE_DAMPING = 0.2
 _SHAPE_DAMPING = 0.15
 _LARGEST_FACTOR = 1.25
@@ -63,7 +63,7 @@ class Cover:
         self._run = run
         self._try_design = try_design
 
-        self._minorants = Minorants.with_room(_MOST_BYTES / run.settings.threads, len(controls.links))
+        self._minorants = Minorants.allocate(_MOST_BYTES / run.settings.threads, len(controls.links))
         self._count = 0
         # For each minorant: the widths that it proposes for a step beside it, and the gap for which it was made.
         self._widths = np.empty((len(self._minorants.bases), len(controls.links)))
@@ -75,8 +75,8 @@ class Cover:
         No range may be uncapped. `start` are multipliers for the whole box.
         """
         run = self._run
-        room = len(self._minorants.bases)
-        if self._count + _MOST_STEPS > room:
+        most_minorants = len(self._minorants.bases)
+        if self._count + _MOST_STEPS > most_minorants:
             self._count = 0
         gap = max(run.objective - level, _TINY)
         parts = Parts.of(box)
@@ -86,7 +86,7 @@ class Cover:
         uncovered_box = None
         steps_at_uncovered_box = 0
 
-        for _ in range(min(_MOST_STEPS, room)):
+        for _ in range(min(_MOST_STEPS, most_minorants)):
             widest = widths if steps_at_uncovered_box > 1 else np.full(len(widths), np.inf)
             top, best_minorant = find_uncovered_box(
                 self._minorants, self._widths, self._count, parts, top, level, widest
@@ -95,7 +95,7 @@ class Cover:
                 return True
 
             if uncovered_box is not None and _lies_in(parts.boxes[top], uncovered_box):
-                # The last step was too wide to fill the uncovered box, or else a better design lies there.
+                # The last step was too wide to cover this part, or else a better design lies there.
                 steps_at_uncovered_box += 1
                 widths = widths * _SHRINKING
                 self._try_design(uncovered_box.mean(axis=0))
@@ -103,7 +103,7 @@ class Cover:
                 steps_at_uncovered_box = 1
                 if best_minorant != NONE:
                     widths = self._widths[best_minorant] * (gap / self._gaps[best_minorant]) ** _GAP_POWER
-            if steps_at_uncovered_box > _MOST_STEPS_A_UNCOVERED_BOX or level > run.cutoff or not run.remaining:
+            if steps_at_uncovered_box > _MOST_STEPS_AT_ONE_PLACE or level > run.cutoff or not run.remaining:
                 return False
 
             uncovered_box = parts.boxes[top].copy()
@@ -142,7 +142,12 @@ def _box_around(tolls: Floats, widths: Floats) -> Floats:
 
 
 def _proposed_widths(box: Floats, step: Step, at_centre: float, level: float) -> Floats:
-    """A step's widths set its λ: a wide minorant is low, and a high one is narrow. Each range should lose as much."""
+    """The widths of the box for the next step near this one.
+
+    A step chooses λ to suit its box. A wide box gives a small λ, and so a minorant that is flat but far below the true
+    cost. A narrow box gives a large λ, and a minorant that is tight at the centre but falls steeply. `size` scales all
+    widths towards the balance that covers most. `shape` moves them so that all ranges cause the same error.
+    """
     lost = max(at_centre - step.bound, _TINY)
     size = (_LOST_SHARE * max(at_centre - level, 0.0) / lost) ** _SIZE_DAMPING
     errors = np.fmax(step.errors, _TINY)

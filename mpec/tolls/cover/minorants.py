@@ -1,7 +1,7 @@
-"""A step's bound as a function of the tolls. The proof rests on this file.
+"""A step's bound as a function of the tolls: a concave minorant of the cost. The proof rests on this file.
 
 A step's inequality holds for all tolls, and not only for those of its box. It is a constant plus one concave function
-for each toll: a *minorant*. Each of those functions is worked out at even points around the box, and lies above its chords.
+of each toll. Each of those is tabulated at even points around the box, as a *profile*, and lies above its chords.
 """
 
 from typing import NamedTuple
@@ -24,16 +24,16 @@ FIRST, DENSITY, SLOPE_BEFORE, SLOPE_AFTER, PEAK_TOLL, PEAK, VALUES = range(7)
 
 
 class Minorants(NamedTuple):
-    """Tolls τ cost at least bases[k] + Σ over controls c of the height of profiles[k, c] at τ[c], for each minorant k."""
+    """For each minorant k, tolls τ cost at least bases[k] + Σ over controls c of profiles[k, c] at τ[c]."""
 
     bases: Floats
     profiles: Floats
 
     @classmethod
-    def with_room(cls, most_bytes: float, control_count: int) -> "Minorants":
+    def allocate(cls, most_bytes: float, control_count: int) -> "Minorants":
         columns = VALUES + _PIECES + 1
-        room = max(1, int(most_bytes / (8 * columns * control_count)))
-        return cls(np.empty(room), np.empty((room, control_count, columns)))
+        count = max(1, int(most_bytes / (8 * columns * control_count)))
+        return cls(np.empty(count), np.empty((count, control_count, columns)))
 
 
 @kernel

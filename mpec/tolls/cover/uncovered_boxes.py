@@ -1,7 +1,7 @@
 """The search for an uncovered box: a part of a box on which no minorant reaches a level. It needs no assignment.
 
-The box is halved again and again, depth first. A part is done once `least_on` shows that one minorant covers it. All else
-here only decides which minorants are asked, and where the next step is taken.
+The box is halved again and again, depth first. A part is done once `least_on` shows that one minorant covers it. The
+rest of this file only decides which minorants are asked, and where the next step is taken.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,6 @@ NONE = -1
 _MOST_PARTS = 200
 _MOST_LISTED = 8000
 # A part counts as an uncovered box once its ranges are this share of the widths that a step there would have.
-
 _FINEST = 0.06
 
 
@@ -46,8 +45,9 @@ class Parts(NamedTuple):
 def find_uncovered_box(
     minorants: Minorants, widths: Floats, minorant_count: int, parts: Parts, top: int, level: float, widest: Floats
 ) -> tuple[int, int]:
-    """Go on from the part `top`. Returns the part that is an uncovered box and its best minorant, or NONE for what there is not.
+    """Go on from the part `top` of the stack. Returns the uncovered part and its best minorant.
 
+    The part is NONE if all are covered, and the minorant is NONE if none reaches the level anywhere on the part.
     `widths` are those that each minorant proposes for a step beside it, but none is to be above `widest`.
     """
     while top != NONE:
@@ -86,12 +86,12 @@ def _list_new_minorants(minorants: Minorants, minorant_count: int, parts: Parts,
 @inlined
 def _list(parts: Parts, part: int, minorant: int, floor: float, ceiling: float) -> None:
     """In a full list, the minorant takes the place of an arbitrary other."""
-    room = parts.minorants.shape[1]
-    place = parts.counts[part] if parts.counts[part] < room else minorant % room
+    list_size = parts.minorants.shape[1]
+    place = parts.counts[part] if parts.counts[part] < list_size else minorant % list_size
     parts.minorants[part, place] = minorant
     parts.floors[part, place] = floor
     parts.ceilings[part, place] = ceiling
-    parts.counts[part] = min(parts.counts[part] + 1, room)
+    parts.counts[part] = min(parts.counts[part] + 1, list_size)
 
 
 @inlined

@@ -1,1 +1,1 @@
-"""Proofs by traffic assignments alone, and so for networks of any size (docs/strong-duality.md)."""
+"""The Lagrangian bound on the variational inequality. It needs only traffic assignments (docs/strong-duality.md)."""

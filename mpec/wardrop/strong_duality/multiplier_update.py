@@ -1,8 +1,8 @@
-"""Where each link changes from one end of its range to the other, and what the convex combinations say of the next step.
+"""The link costs of the assignment that finds the prices, and what its flow says about the next multipliers.
 
-At a low price, a link's term is least at its *first* end: the narrow one, or that of the high toll. At a high price it
-is least at its *second*. At the price where they tie, the link can carry any flow between those of the two ends, as a
-*convex combination* of them.
+At a low price, a link's term is least at the *first* end of its range: the low capacity, or the high toll. At a high
+price it is least at the *second*. At the price where the two tie, the link can carry any flow between those of the two
+ends, as a convex combination of them. So its cost follows the first end, is then flat, and then follows the second.
 
 Nothing here can make a bound false. It only decides how good the bound is.
 """
@@ -58,7 +58,7 @@ class Combinations(NamedTuple):
     test_flow_lead: float
     """(t̄ + τ̄) · (v − w): how much cheaper the test flow is than the flow. A larger λ gains by it."""
     error: float
-    """(t̄ + τ̄) · v less the mean of (t + τ) · v: what mixing hides. A larger λ loses by it."""
+    """(t̄ + τ̄) · v less the mean of (t + τ) · v: the error of the convex combinations. A larger λ loses by it."""
 
 
 @kernel
@@ -71,7 +71,7 @@ def place_combinations(
     test_flow: Floats,
     price_guesses: Floats,
 ) -> None:
-    """Write the box's link costs into the table, from which `combinations.combination_cost` gives them to the assignment."""
+    """Write the box's link costs into the table, where `combination_cost` reads them for the assignment."""
     for link in range(len(test_flow)):
         table[link, TEST_FLOW] = theta * test_flow[link]
 

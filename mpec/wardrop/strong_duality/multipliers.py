@@ -9,7 +9,7 @@ from mpec.core.types import Floats
 # Beyond the largest, it is mostly rounding.
 _LEAST_WEIGHT = 1.0
 _LARGEST_WEIGHT = 1e6
-# In a step, λ is multiplied by this power of the imbalance, and changes by at most this factor.
+# In a step, λ is multiplied by this power of lead / error, and changes by at most this factor.
 _WEIGHT_DAMPING = 0.2
 _LARGEST_FACTOR = 1.4
 # λ settles where the test flow's lead is this much smaller than the convex combinations' error.
@@ -31,7 +31,7 @@ class Multipliers(NamedTuple):
     offsets: Floats
     """The test flow is the equilibrium of the design `amounts`, with these added to the links' costs."""
     test_flow_weight: float
-    """λ."""
+    """λ: the multiplier on the variational inequality."""
     budget_multiplier: float
     """μ. It stays 1 where the investment is part of the objective."""
     secant_slope: float = 1.0
@@ -39,7 +39,11 @@ class Multipliers(NamedTuple):
 
 
 def weight_factor(test_flow_weight: float, test_flow_lead: float, combination_error: float) -> float:
-    """The factor that moves λ towards the value at which the test flow's lead and the convex combinations' error balance."""
+    """The factor by which λ changes for the next step.
+
+    The bound's slope in λ is about the test flow's lead less the convex combinations' error, both of which
+    `Combinations` defines. So λ rises while the lead is the larger, and falls otherwise.
+    """
     balance = _LEAD_BIAS * max(test_flow_lead, _TINY) / max(combination_error, _TINY)
     least = max(1 / _LARGEST_FACTOR, _LEAST_WEIGHT / test_flow_weight)
     largest = min(_LARGEST_FACTOR, _LARGEST_WEIGHT / test_flow_weight)

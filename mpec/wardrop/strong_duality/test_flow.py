@@ -8,13 +8,14 @@ from mpec.equilibrium.cost_table import CAPACITY, FREE, TOLL
 from mpec.equilibrium.costs import link_cost
 from mpec.wardrop.strong_duality.controls import Controls, setting_at
 
-# The test flow meets this share of the true congestion, so it steps a little further than an equilibrium would.
+# The test flow is an equilibrium under this share of the true congestion. So it moves a little further than an
+# equilibrium would.
 DAMPING = 0.8
-# In a step, the test flow's design goes this share of the way to the convex combinations' mean. That mean flees from it, the more so
-# the more easily a link's flow finds other routes. With a longer step, the two would oscillate.
+# In a step, the test flow's design x goes this share of the way to the mean design x̄ of the convex combinations.
+# x̄ reacts to a change in x by a larger change the other way, so with a longer step the two would oscillate.
 _DESIGN_STEP = 0.2
-# The price assignment's flow lies halfway between the test flow and the mean design's equilibrium. So the mean costs
-# alone would move the test flow 1 / (2 · DAMPING) of the way there. This share is held back, to leave the design's step.
+# The price assignment's flow lies halfway between the test flow and the equilibrium of x̄. So the mean costs alone
+# would move the test flow 1 / (2 · DAMPING) of the way there. Holding back this share leaves _DESIGN_STEP of the way.
 _HELD_BACK = 0.5 - _DESIGN_STEP * DAMPING
 
 
@@ -40,9 +41,9 @@ def next_design_and_offsets(
     test_flow: Floats,
     weight_factor: float,
 ) -> tuple[Floats, Floats]:
-    """The best test flow is a shortest flow under the convex combinations' mean costs. Make a damped step towards one.
+    """Move the test flow towards the best one, which takes shortest routes under the convex combinations' mean costs.
 
-    The offsets are such that the present test flow meets those costs, over DAMPING, in the next design.
+    The new offsets make each link cost its mean cost / DAMPING, in the next design and at the test flow expected there.
     `flow` is that of the price assignment. The table's design is overwritten.
     """
     for link in range(len(table)):

@@ -9,7 +9,7 @@ from mpec.wardrop.instance import RoadInstance
 
 
 class TestFlowLister:
-    """Names each trip by its position in the instance, which the graph has merged and sorted."""
+    """Names each OD pair by its position in the instance, which the graph has merged and sorted."""
 
     def __init__(self, instance: RoadInstance) -> None:
         self._positions = np.array(listed_positions(instance))

@@ -1,4 +1,4 @@
-"""The search as a certificate tells it: in the links, trips and units of the user's instance."""
+"""The search as a certificate tells it: in the links, OD pairs and units of the user's instance."""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The least excess of the designs in which all forced stretches are shortest: cuts, and multipliers on them."""
+"""A lower bound on a node's excess cost, by Lagrangian relaxation of its shortest-path conditions.
+
+Each part of a route is a shortest path. So if a *stretch* of arcs is forced on an OD pair's route, and another path
+with the same ends is surely open, then  t(stretch) ≤ t(other path).  These cuts are added as they are violated.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +17,8 @@ from mpec.cndp.instance import Cndp
 from mpec.core.run import Run
 from mpec.core.types import Floats, Indices
 
-# In shares of the run's tolerance: the barrier's time, by how much a cut may be broken, and a conflict's least lead.
+# In shares of the run's tolerance: the size of the barrier term in `ascend`, the violation of a cut that is accepted,
+# and the least violation that makes a new cut.
 _BARRIER = 1e-3
 _CUT_TOLERANCE = 1e-4
 _CONFLICT_TOLERANCE = 1e-2
@@ -23,7 +28,7 @@ _MOST_CUTS = 600
 
 
 class Cut(NamedTuple):
-    """The stretch is forced for the trip, and the shorter path is surely open. So t(stretch) ≤ t(shorter path)."""
+    """The inequality t(stretch) ≤ t(shorter_path), where `shorter_path` was the quicker when the cut was made."""
 
     trip: int
     stretch: tuple[int, ...]
@@ -51,7 +56,7 @@ class Bounder:
         self._run = run
         self._always_open = instance.always_open
         self.finder = PathFinder.of(graph)
-        self.conflicts = Conflicts.with_room(trip_count, graph.node_count)
+        self.conflicts = Conflicts.allocate(trip_count, graph.node_count)
         self.costs = LinkCosts.of(instance)
         self._worst = np.zeros(len(graph.tail), np.int64)
 
@@ -59,7 +64,7 @@ class Bounder:
         delay, investment, self.sensitivity = np.array(responses).T.copy()
         self.links = LinkState(delay, delay + investment, *np.zeros((6, graph.link_count)))
         self.lengths = np.where(instance.can_open, self.costs.free + self.links.least_cost, np.inf)
-        """g*."""
+        """g*: the least cost of a unit of flow on each link, in time and investment."""
         self._barrier = _BARRIER * run.settings.tolerance * run.lower_bound / graph.demand.sum()
 
     def load(self, table: RouteTable, slack: float) -> int:
@@ -88,7 +93,7 @@ class Bounder:
         return find_conflicts(self.finder, table, slack, times, tolerance, self.conflicts)
 
     def _new_cuts(self, table: RouteTable, conflict_count: int, known: list[Cut]) -> list[Cut]:
-        """Many trips share a conflict, so one cut is made for each last arc."""
+        """Many OD pairs share a conflict. So of the stretches that end on one arc, only the most violated is cut."""
         if not conflict_count:
             return []
         found = self.conflicts
@@ -98,12 +103,8 @@ class Bounder:
         for conflict in self._worst[self._worst >= 0].tolist():
             trip = int(found.trip[conflict])
             stretch = tuple(table.arcs[trip, found.first[conflict] : found.last[conflict] + 1].tolist())
-            shorter_path = tuple(
-                found.shorter_path_arcs[
-                    found.shorter_path_starts[conflict] : found.shorter_path_starts[conflict + 1]
-                ].tolist()
-            )
-            shorter_path = shorter_path[::-1]
+            start, end = found.shorter_path_starts[conflict : conflict + 2]
+            shorter_path = tuple(found.shorter_path_arcs[start:end][::-1].tolist())
             if (stretch, shorter_path) not in known_paths:
                 signs = np.array([1.0] * len(stretch) + [-1.0] * len(shorter_path))
                 cuts.append(Cut(trip, stretch, shorter_path, self.finder.link.take(stretch + shorter_path), signs))

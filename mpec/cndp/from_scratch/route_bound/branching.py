@@ -1,4 +1,4 @@
-"""The choice of a trip and an arc to branch on. Any choice is valid; a good one raises the bounds of both children."""
+"""Which OD pair and arc to branch on. Any choice is valid, and a good one raises the bounds of both children."""
 
 import math
 
@@ -26,11 +26,11 @@ def choose_entry(
     conflicts: Conflicts,
     conflict_count: int,
 ) -> tuple[int, int]:
-    """The trip, and the place on its route, with the greatest product of the two children's gains.
+    """The OD pair, and the place on its route, with the greatest product of the two children's estimated gains.
 
-    The child that takes the arc gains the trip's part of the link's excess, and a part of the conflicts that this
-    brings nearer to being cuts. The other gains the stake, which counts by its square root, since it is the gain that
-    is easier to come by. If all arcs are forced, the trip is NO_TRIP.
+    In the child that takes the arc, the pair's demand pays the link's excess, and each conflict on the arc comes one
+    arc nearer to being a cut. The child that avoids the arc gains exactly the stake. Large stakes are common, so they
+    count only by their square root. If all arcs are forced, the pair is NO_TRIP.
     """
     worth_on_stretch = np.zeros(table.stakes.shape)
     worth_as_shorter_path = np.zeros(len(softness))
@@ -70,9 +70,10 @@ def _worth_of_a_step(
     conflicts: Conflicts,
     conflict: int,
 ) -> float:
-    """To even out a conflict by latencies costs about lead² / (2 · the softness of its links).
+    """About what the bound gains when one more arc of a conflict is forced or opened.
 
-    That is shared among the arcs that must yet be forced or opened before the conflict is a cut.
+    To remove a violation v by changing latencies costs about v² / (2 · Σ softness), as for springs in series. That is
+    shared equally among the arcs that must yet be forced or opened before the conflict is a cut.
     """
     trip = conflicts.trip[conflict]
     total_softness = 1e-300

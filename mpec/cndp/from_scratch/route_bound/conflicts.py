@@ -1,4 +1,4 @@
-"""Conflicts: stretches of a trip's route that a shorter path path with the same ends undercuts."""
+"""Conflicts: stretches of a route for which the present latencies give a shorter path with the same ends."""
 
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ _ARCS_A_SHORTER_PATH = 16
 
 
 class Conflicts(NamedTuple):
-    """Room for the conflicts of one search. Those that do not fit are found by a later one."""
+    """Buffers for what one call of `find_conflicts` finds. Conflicts that do not fit are found by a later call."""
 
     trip: Indices
     first: Indices
-    """The place on the trip's route at which the stretch starts."""
+    """The place on the OD pair's route at which the stretch starts."""
     last: Indices
     lead: Floats
     """By how much the shorter path is quicker."""
@@ -28,7 +28,7 @@ class Conflicts(NamedTuple):
     """Each shorter path runs backwards here, from the stretch's end."""
 
     @classmethod
-    def with_room(cls, trip_count: int, node_count: int) -> "Conflicts":
+    def allocate(cls, trip_count: int, node_count: int) -> "Conflicts":
         size = _CONFLICTS_A_TRIP * trip_count
         return cls(
             trip=np.zeros(size, np.int32),
@@ -44,9 +44,10 @@ class Conflicts(NamedTuple):
 def find_conflicts(
     finder: PathFinder, table: RouteTable, slack: float, times: Floats, tolerance: float, found: Conflicts
 ) -> int:
-    """Search the runs of forced arcs, under `times` by arc. A shorter path may take any arc whose time is finite.
+    """Compare each run of consecutive forced arcs with the shortest paths from its start, under `times` by arc.
 
-    A shorter path must lead by the share `tolerance` of the time from the run's start. Returns the number of conflicts.
+    A path counts as shorter if it saves the share `tolerance` of the time from the run's start. An arc of infinite time
+    is closed. Returns the number of conflicts.
     """
     # The runs that start at one node share a search. They are chained by their entries in the table.
     width = table.arcs.shape[1]
@@ -101,10 +102,9 @@ def _follow_run(
         place_of_node[finder.tail[arc]] = place
         arrival = finder.distance[finder.tail[arc]] + times[arc]
         lead = arrival - finder.distance[finder.head[arc]]
-        has_room = count < len(found.trip) and found.shorter_path_starts[count] + len(place_of_node) <= len(
-            found.shorter_path_arcs
-        )
-        if lead > tolerance * arrival and has_room:
+        arcs_left = len(found.shorter_path_arcs) - found.shorter_path_starts[count]
+        fits = count < len(found.trip) and len(place_of_node) <= arcs_left
+        if lead > tolerance * arrival and fits:
             node = finder.head[arc]
             end = found.shorter_path_starts[count]
             while place_of_node[node] == _NONE:

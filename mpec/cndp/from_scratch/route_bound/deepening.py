@@ -15,7 +15,7 @@ from mpec.core.runtime import clock
 
 PROVER = "route bound"
 STUCK = "rounding keeps a part of the route bound's search from being closed"
-TOO_MANY_TRIPS = f"the route bound follows only the {MOST_TRIPS} largest trips"
+TOO_MANY_TRIPS = f"the route bound follows only the {MOST_TRIPS} largest OD pairs"
 
 # The first slack, as a share of the relaxation's cost.
 _FIRST_SLACK = 1e-4

@@ -16,7 +16,8 @@ from mpec.network.latency import Latency, Piecewise, Polynomial, Power, Queue
 
 CONSTANT, POWER, QUEUE, POLYNOMIAL, PIECEWISE = range(5)
 
-# At a kink the latency does not respond to the ratio. Newton's method is told that it does, by this share.
+# At a breakpoint of a piecewise linear latency, the time does not respond to the ratio.
+# Newton's method is told that it does, by this share.
 _SENSITIVITY_AT_A_KINK = 1e-3
 _MOST_NEWTON_STEPS = 100
 
@@ -28,7 +29,7 @@ class LinkCosts(NamedTuple):
     free: Floats
     price: Floats
     summands: Floats
-    """By link, its pairs (scale, power) or (rise, kink), and then pairs of zeros. A queue has the pair (scale, 1)."""
+    """By link, its pairs (scale, power) or (rise in slope, breakpoint), and then zeros. M/M/1 has (scale, 1)."""
 
     @classmethod
     def of(cls, instance: Cndp) -> "LinkCosts":

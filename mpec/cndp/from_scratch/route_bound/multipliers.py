@@ -1,8 +1,11 @@
 """The best multipliers for a set of cuts, by Newton's method on the dual.
 
-With a multiplier m ≥ 0 on each cut  t(stretch) ≤ t(shorter path),  a link has the weight a = V + Σ ±m. The excess over the
-least unit costs is then at least  Σ over links of  min over u of [ a · S(u) + V · price / u − V · g* ].
-That bound is concave in m, and its slope in one multiplier is the lead of that cut's shorter path.
+Give each cut  t(stretch) ≤ t(shorter path)  a multiplier m ≥ 0. A link with the forced flow V then has the weight
+a = V + Σ (m of the stretches that hold it) − Σ (m of the shorter paths that hold it), and
+
+    excess  ≥  Σ over links of  min over u of [ a · S(u) + V · price / u − V · g* ].
+
+That bound is concave in m. Its slope in one multiplier is the cut's violation t(stretch) − t(shorter path), its `lead`.
 """
 
 import math
@@ -43,9 +46,9 @@ class LinkState(NamedTuple):
     """The latency less the free time, and the unit cost less the free time, in the relaxation. These never change."""
     least_cost: Floats
     flow: Floats
-    """V."""
+    """V: the demand for which the link is forced."""
     weight: Floats
-    """a."""
+    """a: the weight on the link's time in the Lagrangian."""
     size: Floats
     """V + Σ m, by which the rounding of a is judged."""
     time: Floats
@@ -160,7 +163,7 @@ def _respond(
 
 @inlined
 def _halve_overdrawn(rows: CutRows, multipliers: Floats, state: LinkState) -> bool:
-    """Halve the multipliers on each link that they leave no weight, as after a fall in its flow. False if none is."""
+    """Halve each multiplier on a link whose weight is not positive, as after its flow fell. False if there is none."""
     has_changed = False
     for cut in range(len(multipliers)):
         for entry in range(rows.starts[cut], rows.starts[cut + 1]):
@@ -175,7 +178,7 @@ def _halve_overdrawn(rows: CutRows, multipliers: Floats, state: LinkState) -> bo
 def _measure_leads(
     rows: CutRows, multipliers: Floats, state: LinkState, tolerance: float, leads: Floats, is_free: Mask
 ) -> bool:
-    """Fill in each shorter path's lead, and which multipliers may move. Returns whether none needs to."""
+    """Fill in each cut's violation, and which multipliers may move. Returns whether all are optimal already."""
     is_settled = True
     for cut in range(len(multipliers)):
         lead = total = 0.0
@@ -203,7 +206,7 @@ def _slope(rows: CutRows, state: LinkState, direction: Floats) -> float:
 def _longest_step(
     costs: LinkCosts, rows: CutRows, multipliers: Floats, direction: Floats, touched: Indices, state: LinkState
 ) -> float:
-    """Until a multiplier reaches 0, or a link has lost most of its weight."""
+    """The step at which a multiplier reaches 0, or a link has lost most of its weight."""
     step = math.inf
     change = np.zeros(len(state.weight))
     for cut in range(len(multipliers)):

@@ -1,4 +1,4 @@
-"""One route for each trip, and what it would cost the trip to avoid each of its arcs."""
+"""One route for each OD pair, and what it would cost the pair to avoid each of its arcs."""
 
 from typing import NamedTuple
 
@@ -12,13 +12,17 @@ ALL_FORCED = -1.0
 
 
 class RouteTable(NamedTuple):
-    """A row for each trip. Only the first `sizes[trip]` entries of a row mean anything."""
+    """A row for each OD pair. Only the first `sizes[trip]` entries of a row mean anything."""
 
     demand: Floats
     sizes: Indices
     arcs: Indices
     stakes: Floats
-    """The demand times the detour around each arc. An arc is *forced* if its stake is at least the slack."""
+    """For each arc, the demand times the extra length of the best route that avoids it.
+
+    The slack is the cutoff less the node's bound. If the stake is at least that, no design below the cutoff avoids the
+    arc, so it is *forced*. This is reduced-cost fixing.
+    """
 
     @classmethod
     def empty(cls, demand: Floats) -> "RouteTable":
@@ -57,7 +61,7 @@ def load_forced(table: RouteTable, link_of_arc: Indices, slack: float, flow: Flo
 
 @kernel
 def find_users(table: RouteTable, is_marked: Mask, least: int, is_user: Mask) -> None:
-    """Mark the trips whose route has at least this many of the marked arcs."""
+    """Mark the OD pairs whose route has at least this many of the marked arcs."""
     for trip in range(len(table.demand)):
         count = 0
         for place in range(table.sizes[trip]):

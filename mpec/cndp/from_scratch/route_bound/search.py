@@ -1,4 +1,4 @@
-"""One depth-first search over the trips' routes, under one cutoff."""
+"""One depth-first search over the OD pairs' routes, under one cutoff."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from mpec.core.run import Run
 from mpec.core.types import Indices
 
 MOST_TRIPS = 3000
-"""Only this many trips, the largest, are followed. The others count with their least cost, which is a relaxation."""
+"""Only this many OD pairs, the largest, are followed. The others count with their least cost, which is a relaxation."""
 
 # The search works to a cutoff that is higher by this share, so that a checker's rounding changes none of its steps.
 _MARGIN = 1e-10
@@ -25,7 +25,7 @@ _LEAST_GAIN = 1e-3
 
 
 class _Visit(NamedTuple):
-    """A node: its parent, with another route set for one trip."""
+    """A node: its parent, with another route set for one OD pair."""
 
     trip: int
     route_set: RouteSet
@@ -79,7 +79,7 @@ class RouteSearch:
             if visit.dual is None:
                 continue
             self.nodes += 1
-            dual = self._raise_bound(visit.dual, self._room(limit))
+            dual = self._raise_bound(visit.dual, self._closing_excess(limit))
             if children := self._children(dual, limit):
                 stack += children
             else:
@@ -90,16 +90,16 @@ class RouteSearch:
         self._transcript.end_pass(bound)
         return bound
 
-    def _raise_bound(self, dual: Dual, room: float) -> Dual:
+    def _raise_bound(self, dual: Dual, enough: float) -> Dual:
         """A higher bound leaves less slack, which forces more arcs, which may raise the bound again."""
         forced = -1
-        while dual.excess < room:
-            slack = room - dual.excess
+        while dual.excess < enough:
+            slack = enough - dual.excess
             forced_before = forced
             forced = self._bounder.load(self._table, slack)
             if forced == forced_before:
                 break
-            found = self._bounder.bound(self._table, slack, dual, room)
+            found = self._bounder.bound(self._table, slack, dual, enough)
             if found.excess > dual.excess:
                 self._transcript.step(found)
             dual = found._replace(excess=max(dual.excess, found.excess))
@@ -107,7 +107,7 @@ class RouteSearch:
 
     def _children(self, dual: Dual, limit: float) -> list[_Visit]:
         """In the order of a stack. There are none if the node is closed, or if every arc is forced."""
-        slack = self._room(limit) - dual.excess
+        slack = self._closing_excess(limit) - dual.excess
         if slack <= 0:
             return []
         bounder = self._bounder
@@ -116,7 +116,7 @@ class RouteSearch:
         if not conflict_count:
             self._offer_design()
         # The node is closed on its bound, and never on its design's cost.
-        if dual.excess >= self._room(limit):
+        if dual.excess >= self._closing_excess(limit):
             return []
 
         softness = bounder.sensitivity / np.maximum(self._used, 1e-100)
@@ -150,12 +150,12 @@ class RouteSearch:
         demand = self._table.demand[trip]
         self._route_sets[trip] = route_set
         self._costs[trip] = demand * path.length
-        self._table = self._table.with_route(trip, path.arcs, demand * path.detours)
+        self._table = self._table.with_route(trip, path.arcs, demand * path.extra_lengths)
 
     def _least_cost(self) -> float:
-        """Of all trips on their best routes, at the least unit costs."""
+        """Of all OD pairs on their best routes, at the least unit costs."""
         return float(self._costs.sum()) + self._cost_of_others
 
-    def _room(self, limit: float) -> float:
+    def _closing_excess(self, limit: float) -> float:
         """The excess that would close the node."""
         return min(limit, self._run.cutoff) * (1 + _MARGIN) - self._least_cost()

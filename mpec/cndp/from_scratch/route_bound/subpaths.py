@@ -1,7 +1,7 @@
-"""The routes that a node allows a trip: a row of subpaths, each of which is a shortest-path problem of its own.
+"""The routes that a node allows an OD pair: a sequence of subpaths, each a shortest-path problem of its own.
 
-To branch is to say whether a subpath takes an arc. If not, the arc is banned on it. If so, the subpath becomes three: up to
-the arc, the arc itself, and onwards. So no list of routes is ever needed, however many there are.
+A branching asks whether a subpath takes an arc. If not, the arc is banned on it. If so, the subpath becomes three: up
+to the arc, the arc itself, and onwards. So no list of routes is ever needed, however many there are.
 """
 
 from functools import lru_cache
@@ -35,8 +35,8 @@ class BestPath(NamedTuple):
     length: float
     """Infinite if there is none."""
     arcs: Indices
-    detours: Floats
-    """By how much the length grows if each of those arcs is avoided."""
+    extra_lengths: Floats
+    """For each of those arcs, how much longer its replacement path is: the shortest path that avoids the arc."""
 
 
 class Branching(NamedTuple):
@@ -82,7 +82,7 @@ class Planner:
         return BestPath(
             length=sum(path.length for path in paths),
             arcs=np.concatenate([path.arcs for path in paths]),
-            detours=np.concatenate([path.detours for path in paths]),
+            extra_lengths=np.concatenate([path.extra_lengths for path in paths]),
         )
 
     def _search(self, subpath: Subpath) -> BestPath:
@@ -95,9 +95,9 @@ class Planner:
         lengths = np.where(is_blocked[self._finder.head], np.inf, self._lengths)
         lengths[list(subpath.banned)] = np.inf
 
-        room = np.empty(len(is_blocked), np.int32)
-        length, count = shortest_path(self._finder, lengths, subpath.start, subpath.end, room)
-        arcs = room[:count].copy()
+        buffer = np.empty(len(is_blocked), np.int32)
+        length, count = shortest_path(self._finder, lengths, subpath.start, subpath.end, buffer)
+        arcs = buffer[:count].copy()
         without = np.empty(count)
         lengths_without(self._finder, lengths, arcs, without)
         return BestPath(length, arcs, without - length)

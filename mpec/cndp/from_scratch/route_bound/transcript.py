@@ -1,4 +1,4 @@
-"""The search as a certificate tells it: in the links, trips and units of the user's instance."""
+"""The search as a certificate tells it: in the links, OD pairs and units of the user's instance."""
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Transcript:
     def branch(self, trip: int, branching: Branching) -> None:
         if written := self._open_pass():
             arc = self._arc_names[branching.arc]
-            written.add(event_kind=BRANCH, branch_trip=trip, branch_subpath=branching.position, branch_arc=arc)
+            written.add(event_kind=BRANCH, branch_trip=trip, branch_leg=branching.position, branch_arc=arc)
 
     def leaf(self) -> None:
         if written := self._open_pass():
@@ -62,8 +62,6 @@ class Transcript:
         key = (cut.trip, cut.stretch, cut.shorter_path)
         if key not in self._cut_numbers:
             self._cut_numbers[key] = len(self._cut_numbers)
-            written.add(
-                cut_trip=cut.trip, cut_stretch_length=len(cut.stretch), cut_shorter_path_length=len(cut.shorter_path)
-            )
+            written.add(cut_trip=cut.trip, cut_stretch_length=len(cut.stretch), cut_rival_length=len(cut.shorter_path))
             written.add(cut_arcs=self._arc_names.take(cut.stretch + cut.shorter_path))
         return self._cut_numbers[key]
