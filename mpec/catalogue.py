@@ -7,7 +7,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from mpec.core.errors import InputError, NotApplicableError
-from mpec.core.files.spelling import nearest
+from mpec.core.files.spelling import listed, nearest
 from mpec.core.method import Method
 from mpec.plugins import from_file, names_a_file
 
@@ -48,7 +48,7 @@ def _find(name: str, problem: str) -> Method:
         if method.name == name:
             return method
     if others := [method.problem for method in methods() if method.name == name]:
-        raise NotApplicableError(f"{name} does not apply: it is for {_listed(others)}, not for {problem}")
+        raise NotApplicableError(f"{name} does not apply: it is for {listed(others)}, not for {problem}")
     raise InputError(f"unknown method {name!r}; {nearest(name, (method.name for method in methods(problem)))}")
 
 
@@ -71,9 +71,3 @@ def _ours_first(point: EntryPoint) -> tuple[bool, str]:
     """So that no plug-in can take over a name that people cite."""
     is_plug_in = getattr(point.dist, "name", "") != "mpec-bench"
     return is_plug_in, point.name
-
-
-def _listed(names: list[str]) -> str:
-    """As in "a, b and c"."""
-    *first, last = names
-    return f"{', '.join(first)} and {last}" if first else last

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from mpec.core.files import spelling
 from mpec.experiments.report.analysis.means import in_order
 from mpec.experiments.report.analysis.summary import has_failed, heuristic_rows, is_solved
 from mpec.experiments.runner.results import PROVEN_GAP
@@ -52,10 +53,11 @@ def out_of(count: int, total: int, noun: str) -> str:
 
 
 def listed(words: Iterable[str]) -> str:
-    *first, last = words
-    if len(first) >= _MOST_NAMED:
-        return f"{', '.join(first[: _MOST_NAMED - 1])} and {len(first) + 2 - _MOST_NAMED} more"
-    return f"{', '.join(first)} and {last}" if first else last
+    """As in "a, b and c". A long list ends in "and 5 more"."""
+    names = list(words)
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) + 1 - _MOST_NAMED} more"]
+    return spelling.listed(names)
 
 
 def percent(share: float) -> str:

@@ -3,8 +3,7 @@
 Whatever numbers the file holds, each kind's formulas give a valid bound. Poor numbers only give a weak one.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from types import ModuleType
 
 import numpy as np
 
@@ -20,23 +19,9 @@ from mpec.certificates.kinds import (
     strong_duality,
 )
 
-
-class Kind(NamedTuple):
-    """A kind of proof: the problems for which it holds, and the function that checks it."""
-
-    problems: tuple[str, ...]
-    confirmed_bound: Callable[[InstanceData, Certificate], float]
-
-
-KINDS = {
-    "strong-duality": Kind(("cndp", "budgeted-cndp", "tolls"), strong_duality.confirmed_bound),
-    "routes": Kind(("cndp",), routes.confirmed_bound),
-    "projects": Kind(("dndp",), projects.confirmed_bound),
-    "potential-root": Kind(("potential",), potential_root.confirmed_bound),
-    "expansion-root": Kind(("expansion",), expansion_root.confirmed_bound),
-    "potential-search": Kind(("potential",), potential_search.confirmed_bound),
-    "expansion-search": Kind(("expansion",), expansion_search.confirmed_bound),
-}
+# Each states its KIND, the PROBLEMS for which it holds, and `confirmed_bound`.
+_MODULES = strong_duality, routes, projects, potential_root, expansion_root, potential_search, expansion_search
+KINDS = {module.KIND: module for module in _MODULES}
 
 # Format 1 names no kind, since each problem had one.
 KIND_IN_FORMAT_1 = {
@@ -63,12 +48,12 @@ def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:
     return float(min(bound, target)) if bound > 0 else 0.0
 
 
-def _kind_of(certificate: Certificate, problem: str) -> Kind:
+def _kind_of(certificate: Certificate, problem: str) -> ModuleType:
     name = KIND_IN_FORMAT_1.get(problem) if certificate.kind is None else certificate.kind
-    if name is None or not any(problem in kind.problems for kind in KINDS.values()):
+    if name is None or not any(problem in kind.PROBLEMS for kind in KINDS.values()):
         raise InvalidError(f"the checker knows no such proof for the problem {problem!r}")
     if name not in KINDS:
         raise UnreadableError(f"its kind of proof is {name!r:.40}, and this release checks only {', '.join(KINDS)}")
-    if problem not in KINDS[name].problems:
-        raise InvalidError(f"a proof of the kind {name!r} is for {', '.join(KINDS[name].problems)}, not for {problem}")
+    if problem not in KINDS[name].PROBLEMS:
+        raise InvalidError(f"a proof of the kind {name!r} is for {', '.join(KINDS[name].PROBLEMS)}, not for {problem}")
     return KINDS[name]

@@ -7,6 +7,9 @@ from mpec.certificates.format import Certificate
 from mpec.certificates.instances import InstanceData
 from mpec.certificates.roads.network import TripNetwork
 
+KIND = "expansion-root"
+PROBLEMS = ("expansion",)
+
 
 def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:
     """The best of  SP(p) − Σ over links of the largest profit of any level."""

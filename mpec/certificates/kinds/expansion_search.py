@@ -22,6 +22,9 @@ from mpec.certificates.roads.network import TripNetwork
 from mpec.certificates.trees.option_tree import Choices, OptionTree, StepBounds
 from mpec.certificates.untrusted.clearing_prices import clearing_prices
 
+KIND = "expansion-search"
+PROBLEMS = ("expansion",)
+
 
 class Levels(NamedTuple):
     """A level is needed only for the flows from its least to its most."""

@@ -7,6 +7,9 @@ from mpec.certificates.format import Certificate
 from mpec.certificates.instances import InstanceData
 from mpec.certificates.potential.pipes import CLOSED, Pipes
 
+KIND = "potential-root"
+PROBLEMS = ("potential",)
+
 
 def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:
     """For any prices p and μ > 0,  μ · cost ≥ SP(p) − max_resistance − Σ over links of what each can gain.

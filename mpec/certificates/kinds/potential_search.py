@@ -19,6 +19,9 @@ from mpec.certificates.potential.pipes import CLOSED, Pipes
 from mpec.certificates.trees.option_tree import Choices, OptionTree, StepBounds
 from mpec.certificates.untrusted.cell_tangents import cell_utilisations
 
+KIND = "potential-search"
+PROBLEMS = ("potential",)
+
 _FINEST_GRID = 256
 # Within this, no sum of table entries overflows.
 _LARGEST_ENTRY = 1e250

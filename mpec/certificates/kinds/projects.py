@@ -25,6 +25,9 @@ from mpec.certificates.trees.box_tree import BoxTree, StepBounds, StepBoxes
 from mpec.certificates.trees.boxes import Box
 from mpec.certificates.untrusted import tangent_points
 
+KIND = "projects"
+PROBLEMS = ("dndp",)
+
 # The evaluator accepts 1e-7 more than the budget, which can buy a whole link. The rest is for its rounding.
 _ALLOWED_SPENDING = 1 + 1e-7 + 1e-14
 _NUMBERS_IN_A_BATCH = 40_000

@@ -22,6 +22,9 @@ from mpec.certificates.instances import InstanceData, by_link
 from mpec.certificates.roads.latencies import Latencies
 from mpec.certificates.roads.network import TripNetwork
 
+KIND = "routes"
+PROBLEMS = ("cndp",)
+
 _STEPS_IN_A_BATCH = 300
 
 

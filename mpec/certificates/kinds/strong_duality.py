@@ -25,6 +25,9 @@ from mpec.certificates.trees.box_tree import BoxTree, StepBounds, StepBoxes
 from mpec.certificates.trees.boxes import Box, DesignSpace
 from mpec.certificates.untrusted import tangent_points
 
+KIND = "strong-duality"
+PROBLEMS = ("cndp", "budgeted-cndp", "tolls")
+
 # A range is divided into this many equal pieces, and again at the ends of the part that is kept.
 _PIECES = 8
 _NUMBERS_IN_A_BATCH = 40_000
@@ -167,7 +170,7 @@ class StepBounder:
 
 
 def covers_uncapped_tolls(ranges: Ranges, is_avoidable: Array) -> Array:
-    """(Uncapped toll) Whether the test flow takes each link whose toll has no cap only for trips that have no other way.
+    """(Uncapped toll) Whether only OD pairs with no other route have test flow on a link whose toll has no cap.
 
     Every flow then has v ≥ w there, so the toll's part of the term, θ · τ · (v − w), does not fall as τ rises.
     """

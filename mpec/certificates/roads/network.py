@@ -66,10 +66,6 @@ class TripNetwork:
         """
         return self._at_least(self._rounded_distances(lengths, self._origins)[self._origin_of_trip, self.sinks])
 
-    def distances_from(self, lengths: Array, nodes: Array) -> Array:
-        """The same, with a row for each of these nodes and a column for every node."""
-        return self._at_least(self._rounded_distances(lengths, nodes))
-
     def shortest_routes_cost(self, prices: Array) -> float:
         """(SP) A lower bound on p · v, for every flow v that meets the demand: all of it on shortest routes."""
         return float(Interval((self.demand * self.distances(prices)).low).sum().low)

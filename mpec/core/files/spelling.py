@@ -1,4 +1,4 @@
-"""Help with a word that was not recognised."""
+"""Words in messages: help with one that was not recognised, and lists of them."""
 
 import difflib
 from collections.abc import Iterable
@@ -13,3 +13,9 @@ def nearest(word: object, known: Iterable[str]) -> str:
     if by_lower:
         return f"choose from {', '.join(by_lower.values())}"
     return "there are none"
+
+
+def listed(words: Iterable[str]) -> str:
+    """As in "a, b and c"."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last

@@ -18,14 +18,13 @@ _CAPACITY_ADDED = (
     "added added_capacity capacity_added additional_capacity extra_capacity capacity_increase capacity_expansion"
     " capacity_enhancement delta_capacity added_cap add_cap expansion enhancement improvement increase widening"
 )
-# What people call a design's values, by problem.
+# Other words for a problem's `design_name`, as people head a column.
 _VALUE_NAMES = {
-    "cndp": _CAPACITY_ADDED,
-    "budgeted-cndp": _CAPACITY_ADDED,
-    "tolls": "toll tolls toll_value link_toll optimal_toll charge tau",
-    "potential": "conductance conductances",
-    "expansion": "level levels level_index",
-    "dndp": "build built is_built selected chosen",
+    "capacity added": _CAPACITY_ADDED,
+    "toll": "toll tolls toll_value link_toll optimal_toll charge tau",
+    "conductance": "conductance conductances",
+    "level": "level levels level_index",
+    "built": "build built is_built selected chosen",
 }
 _ANY_VALUE = Aliases(possible="value values solution decision result", doubtful="y x")
 # Columns that stand beside a design, and are never taken for one.
@@ -101,7 +100,7 @@ def _design_in(sheet: Sheet, instance: Instance) -> list[float]:
 
 
 def _value_aliases(instance: Instance) -> Aliases:
-    names = _VALUE_NAMES.get(instance.problem, "")
+    names = _VALUE_NAMES.get(instance.design_name, "")
     aliases = _ANY_VALUE._replace(likely=f"{names} {plain_name(instance.design_name)}")
     # Where there is none yet, the capacity is the capacity added. Elsewhere it may be the total.
     if names == _CAPACITY_ADDED and not any(getattr(link, "capacity", 0) for link in instance.links):

@@ -4,7 +4,8 @@ import logging
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from functools import cache
+from typing import Any, Literal, NamedTuple, get_args
 
 from mpec.core.errors import InputError
 from mpec.core.files.records import validate
@@ -20,6 +21,7 @@ from mpec.formats.tables.reading.cells import is_missing, node_or_none
 from mpec.formats.tables.reading.sheets import Sheet
 from mpec.formats.tables.reading.table import Entry, InputTable, header_index
 from mpec.network.latency import Power
+from mpec.problems import problem_named
 from mpec.wardrop.instance import RoadLink
 
 # The usual constants of BPR's latency, t · (1 + b · u^power).
@@ -43,13 +45,18 @@ _ROAD = {
 _OWN_LATENCY = {"latency": Aliases("latency_type free")}
 _COSTS = {"length": Aliases(likely="distance"), "toll": Aliases()}
 _LEVELS = {f"{key}_{level}": Aliases() for level in range(_MOST_LEVELS) for key in ("capacity", "cost")}
-_COLUMNS: dict[str, Columns] = {
-    "cndp": _ROAD | without_aliases("price", "max_added") | {"widenable": MARKS["widenable"]},
-    "budgeted-cndp": _ROAD | without_aliases("price", "max_added") | {"widenable": MARKS["widenable"]},
-    "tolls": _ROAD | {"tollable": MARKS["tollable"]},
-    "potential": without_aliases("price", "fixed_cost", "max_conductance") | SIZES,
-    "dndp": _ROAD | {"cost": Aliases("build_cost construction_cost"), "project": Aliases("project_id")},
-    "expansion": _LEVELS | _CAPACITY | ONE_WAY,
+# The columns from which each key of a link is read. A problem's table has those of its links' keys.
+_COLUMNS_OF_KEY: dict[str, Columns] = {
+    "latency": _ROAD,
+    "price": without_aliases("price"),
+    "max_added": without_aliases("max_added") | {"widenable": MARKS["widenable"]},
+    "tollable": {"tollable": MARKS["tollable"]},
+    "fixed_cost": without_aliases("fixed_cost"),
+    "max_conductance": without_aliases("max_conductance"),
+    "sizes": SIZES,
+    "cost": {"cost": Aliases("build_cost construction_cost")},
+    "project": {"project": Aliases("project_id")},
+    "levels": _LEVELS | _CAPACITY | ONE_WAY,
 }
 # The columns that are a link's keys as they stand.
 _NUMBERS = "capacity", "price", "max_added", "cost", "fixed_cost", "max_conductance"
@@ -161,10 +168,16 @@ def lanes_objection(capacity_name: object, lanes: Iterable[object], how: TableRe
     return f"there is a column of lanes, so {capacity_name!r:.40} may be for one lane or for all; {remedy}"
 
 
+@cache
+def _columns_of(problem: str) -> Columns:
+    link_type = get_args(problem_named(problem).model_fields["links"].annotation)[0]
+    return {name: aliases for key in link_type.model_fields for name, aliases in _COLUMNS_OF_KEY.get(key, {}).items()}
+
+
 def known_columns(sheet: Sheet, problem: str, how: Reading, costs: Collection[str]) -> Columns:
-    if problem not in _COLUMNS:
+    if not (own := _columns_of(problem)):
         raise InputError(f"{sheet.source}: {problem} is not read from tables")
-    known = {**ENDS, **without_aliases("directed"), **_COLUMNS[problem]}
+    known = {**ENDS, **without_aliases("directed"), **own}
     known |= {key: _COSTS[key] for key in costs}
     if problem != "potential" and is_sided(sheet, how):
         known |= SIDED
@@ -183,7 +196,7 @@ def marks(entry: Entry) -> Data:
 def _keys(entry: Entry, ends: Data, problem: str, how: TableReading) -> Data:
     """A link's keys, other than its ends."""
     link: Data = {}
-    if "latency" in _COLUMNS[problem]:
+    if "latency" in _columns_of(problem):
         link["latency"] = validate(RoadLink, ends | {"latency": _latency(entry)}, entry.place).latency
     for key in _NUMBERS:
         if (value := entry.number(key)) is not None:
