@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 
 
 def claim_what_is_certified(ledger: Ledger, tolerance: float) -> None:
-    """If the recorded proof closes the gap, make its bound the run's. The little that others add cannot be checked."""
+    """If the certificate's bound closes the gap, report that one: `verify` could not confirm a higher one."""
     certified = _best_proof(ledger).number("target")
     if ledger.lower_bound is not None and ledger.objective * (1 - tolerance) <= certified < ledger.lower_bound:
         ledger.lower_bound = certified

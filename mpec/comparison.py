@@ -93,7 +93,7 @@ def compare(
     on_progress: Callable[[str, Progress], None] | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Run several methods on an instance, and hold each one's claims against the others' designs.
+    """Run several methods on an instance, and check each one's claims against the others' designs.
 
     Args:
         instance: The instance to solve.
@@ -181,7 +181,7 @@ class Audit(NamedTuple):
 
 
 def audit(results: Sequence[Result]) -> Audit:
-    """Hold every bound against every design, and every ratio against its guarantee."""
+    """Check every bound against every design, and every ratio against its guarantee."""
     best = min((result.objective for result in results if result.objective is not None), default=None)
     bounds = [result.lower_bound for result in results if result.lower_bound is not None]
     if best is not None:

@@ -1,4 +1,4 @@
-"""A run folder as one table, in which every claim has been held against every design."""
+"""A run folder as one table, in which every claim has been checked against every design."""
 
 import re
 from collections import defaultdict
@@ -74,7 +74,7 @@ _OPTIONAL_NUMBERS = [
 
 
 def read_results(folder: str | Path) -> pd.DataFrame:
-    """Read a run folder as one table, in which every claim has been held against every design.
+    """Read a run folder as one table, in which every claim has been checked against every design.
 
     Args:
         folder: One that `run_suite`, `mpec run` or `mpec score` has written, in this or an earlier release.
@@ -121,8 +121,8 @@ def tabulate(manifest: Manifest, rows: Mapping[str, Row]) -> pd.DataFrame:
     names = defaultdict(list)
     for name in manifest.rows:
         names[name.instance].append(name)
-    lines = [line for case in manifest.instances for line in _lines(case, names[case.name], rows)]
-    return pd.DataFrame(lines).astype(dict.fromkeys(_OPTIONAL_NUMBERS, float))
+    table = [line for case in manifest.instances for line in _table_rows(case, names[case.name], rows)]
+    return pd.DataFrame(table).astype(dict.fromkeys(_OPTIONAL_NUMBERS, float))
 
 
 def violations_in(results: pd.DataFrame) -> list[str]:
@@ -135,8 +135,8 @@ def violations_in(results: pd.DataFrame) -> list[str]:
     ]
 
 
-def record_breakers(results: pd.DataFrame) -> pd.DataFrame:
-    """The rows that beat a benchmark set's record, each with the `file` that keeps it. No other row replaces that."""
+def new_best_known(results: pd.DataFrame) -> pd.DataFrame:
+    """The rows that beat a benchmark set's best known solution, each with a `file` of its own to save it in."""
     rows = results[results["objective"] < results["record_to_beat"] * (1 - CLAIM_TOLERANCE)]
     stems = (re.sub(r"[^\w.=+-]+", "-", name)[:80] for name in rows["instance"])
     return rows.assign(file=[f"records/{stem}-{key[:8]}.json" for stem, key in zip(stems, rows["key"], strict=True)])
@@ -144,14 +144,14 @@ def record_breakers(results: pd.DataFrame) -> pd.DataFrame:
 
 def announcements(results: pd.DataFrame) -> list[str]:
     return [
-        f"New record: on {row.instance}, the design of {row.method} costs {row.objective:.9g}, and the stored one "
-        f"{row.record:.9g}. It is saved in the run folder as {row.file}."
-        for row in record_breakers(results).itertuples()
+        f"New best known solution: on {row.instance}, the design of {row.method} costs {row.objective:.9g}, "
+        f"and the stored one {row.record:.9g}. It is saved in the run folder as {row.file}."
+        for row in new_best_known(results).itertuples()
     ]
 
 
-def _lines(case: Case, names: list[RowName], rows: Mapping[str, Row]) -> Iterator[dict[str, Any]]:
-    """The table's lines for one instance."""
+def _table_rows(case: Case, names: list[RowName], rows: Mapping[str, Row]) -> Iterator[dict[str, Any]]:
+    """The table's rows for one instance."""
     not_run = Row(problem=case.problem, method="", status="error", reason="it has not run yet", is_timed=False)
     own = [rows.get(name.key, not_run) for name in names]
     found = _audited(case, names, own)
@@ -163,7 +163,7 @@ def _lines(case: Case, names: list[RowName], rows: Mapping[str, Row]) -> Iterato
         "source": case.source,
         "latency_class": case.latency_class or "",
         "record": case.known.objective if case.known else None,
-        "record_to_beat": _record_to_beat(case.known) if case.known else None,
+        "record_to_beat": _cost_to_beat(case.known) if case.known else None,
         "best_objective": found.upper_bound,
         "best_lower_bound": found.lower_bound,
         "proven": gap is not None and gap <= PROVEN_GAP,
@@ -178,22 +178,22 @@ def _lines(case: Case, names: list[RowName], rows: Mapping[str, Row]) -> Iterato
         }
 
 
-def _record_to_beat(known: Result) -> float | None:
-    """A proven record already allows for designs down to its bound, so only one below that is news."""
+def _cost_to_beat(known: Result) -> float | None:
+    """The stored cost, or its bound if it is proven optimal: a gain within the proven gap is no news."""
     gap = relative_gap(known.objective, known.lower_bound)
     is_proven = gap is not None and gap <= PROVEN_GAP
     return known.lower_bound if is_proven else known.objective
 
 
 def _audited(case: Case, names: list[RowName], rows: list[Row]) -> Audit:
-    """The stored record counts like a row. If its bound is wrong, that shows on the row whose design refutes it."""
+    """The best known solution counts as a row. If its bound is wrong, the row whose design refutes it says so."""
     labelled = [row.model_copy(update={"method": name.method}) for name, row in zip(names, rows, strict=True)]
     if case.known is None:
         return audit(labelled)
     found = audit([*labelled, case.known])
-    against_record = found.violations.pop()
+    against_known = found.violations.pop()
     best = next((index for index, row in enumerate(rows) if row.objective == found.upper_bound), 0)
-    found.violations[best].extend(against_record)
+    found.violations[best].extend(against_known)
     return found
 
 

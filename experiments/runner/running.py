@@ -11,11 +11,11 @@ from mpec.core.files.text import write_text
 from mpec.core.result import Result
 from mpec.experiments.report.typesetting.text import as_csv
 from mpec.experiments.runner.folder import RunFolder
-from mpec.experiments.runner.local import run_locally
 from mpec.experiments.runner.plan import Plan, make_plan
 from mpec.experiments.runner.records import Row, Task
-from mpec.experiments.runner.results import COLUMNS, record_breakers, tabulate
+from mpec.experiments.runner.results import COLUMNS, new_best_known, tabulate
 from mpec.experiments.runner.suite import Suite, read_suite
+from mpec.experiments.runner.workers.local import run_locally
 
 
 def run_suite(
@@ -80,7 +80,7 @@ def run(
         finally:
             results = tabulate(plan.manifest, rows)
             write_text(folder.results_file, as_csv(results[COLUMNS]))
-            for best in record_breakers(results).itertuples():
+            for best in new_best_known(results).itertuples():
                 row = rows[best.key]
                 Result(**{name: getattr(row, name) for name in Result.model_fields}).write(folder.path / best.file)
     return results
@@ -88,7 +88,7 @@ def run(
 
 def _outcomes(tasks: list[Task], jobs: int, scheduler: str | None) -> Generator[tuple[Task, Row]]:
     if scheduler and tasks:
-        from mpec.experiments.runner.cluster import run_on_cluster
+        from mpec.experiments.runner.workers.cluster import run_on_cluster
 
         return run_on_cluster(tasks, scheduler)
     return run_locally(tasks, jobs)

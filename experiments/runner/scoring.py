@@ -48,7 +48,7 @@ def score_suite(
         "name": f"{own['name']} on {set_name}, {problem}",
         "methods": [own, *(one.name for one in installed if not one.is_exact and (one.name != method or options))],
         "instances": [instances],
-        # The stored records enter every ratio in any case. `exact` runs only if it is the method to be scored.
+        # The best known solutions enter every ratio in any case. `exact` runs only if it is the method scored.
         "stored_bounds": False,
     }
     return validate(Suite, suite | settings, "score")

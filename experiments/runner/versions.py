@@ -1,4 +1,4 @@
-"""Hashes of content and code, and the record of what a result was computed with."""
+"""Hashes of content and code, and the versions that a result was computed with."""
 
 import ast
 import hashlib

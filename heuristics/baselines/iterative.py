@@ -20,8 +20,8 @@ def iterative(instance: CapacityInstance, run: Run, *, rounds: Annotated[int, Fi
     """
     landscape = Landscape(instance, run)
     budget = instance.spending_limit
-    room = np.where(instance.is_unlimited, 0.0, instance.most_added())
-    allocator = Allocator(instance, instance.prices, instance.price_power, room)
+    most_added = np.where(instance.is_unlimited, 0.0, instance.most_added())
+    allocator = Allocator(instance, instance.prices, instance.price_power, most_added)
     design = landscape.start
     found = landscape.equilibrium(design)
     for _ in range(rounds):

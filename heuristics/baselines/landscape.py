@@ -16,17 +16,17 @@ _FAILED_GAP = 1e-8
 
 
 class Landscape:
-    """Each equilibrium starts from the last, so these costs only steer a search. The evaluator scores its end."""
+    """Each equilibrium starts from the last, so these costs only guide a search. The evaluator scores its end."""
 
     def __init__(self, instance: CapacityInstance, run: Run) -> None:
         self._instance = instance
         self._run = run
         self._traffic = instance.traffic()
         self.start = self._first_design()
-        room = instance.most_added()
-        self.links: list[int] = np.flatnonzero(room).tolist()
+        most_added = instance.most_added()
+        self.links: list[int] = np.flatnonzero(most_added).tolist()
         """Those that can be widened."""
-        self.scales = np.minimum(room, np.maximum(instance.capacities, instance.graph.demand.mean()))
+        self.scales = np.minimum(most_added, np.maximum(instance.capacities, instance.graph.demand.mean()))
 
     def _first_design(self) -> Floats:
         """Nothing, if the network carries the demand. Else capacity everywhere, or where the relaxation puts it."""

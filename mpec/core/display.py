@@ -1,4 +1,4 @@
-"""Records in a notebook or at a prompt: a few lines, however large the network is."""
+"""Instances and results in a notebook or at a prompt: a few lines, however large the network is."""
 
 import html
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -36,22 +36,22 @@ def brief(fields: Iterable[tuple[str | None, Any]]) -> Iterator[tuple[str | None
 
 def facts_as_html(facts: Mapping[str, object]) -> str:
     """A line for each fact that is not None."""
-    lines = (_tag("th", name) + _tag("td", value) for name, value in facts.items() if value is not None)
-    return _table(lines)
+    html_rows = (_tag("th", name) + _tag("td", value) for name, value in facts.items() if value is not None)
+    return _table(html_rows)
 
 
 def rows_as_html(rows: Sequence[Mapping[str, object]], total: int) -> str:
     """The first few of `total` rows. A column with no value in them is left out."""
     names = list(dict.fromkeys(name for row in rows for name, value in row.items() if value is not None))
-    lines = ["".join(_tag("th", name) for name in names)]
-    lines += ["".join(_tag("td", row.get(name)) for name in names) for row in rows]
+    html_rows = ["".join(_tag("th", name) for name in names)]
+    html_rows += ["".join(_tag("td", row.get(name)) for name in names) for row in rows]
     if total > len(rows):
-        lines.append(f'<td colspan="{len(names)}">… and {total - len(rows):,} more</td>')
-    return _table(lines) if rows else ""
+        html_rows.append(f'<td colspan="{len(names)}">… and {total - len(rows):,} more</td>')
+    return _table(html_rows) if rows else ""
 
 
-def _table(lines: Iterable[str]) -> str:
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+def _table(html_rows: Iterable[str]) -> str:
+    return "<table>" + "".join(f"<tr>{cells}</tr>" for cells in html_rows) + "</table>"
 
 
 def _tag(tag: str, value: object) -> str:

@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Proposal:
-    """A method's answer, with its claims. `compare` holds the claims against every other method's design.
+    """A method's answer, with its claims. `compare` checks the claims against every other method's design.
 
     Attributes:
         design: One number for each link.

@@ -205,7 +205,7 @@ def test_a_full_disk_loses_nothing_saved(cli, suite, monkeypatch):
 @pytest.mark.slow
 def test_compiling_is_not_solving_time(cli, suite):
     Path("slow.py").write_text(
-        "import time\nfrom mpec.core import clock\nfrom bad import plain\n"
+        "import time\nfrom mpec.core.runtime import clock\nfrom bad import plain\n"
         "def start(instance):\n    with clock.paused():\n        time.sleep(4.5)\n    return plain(instance)"
     )
     suite(["slow.py:start"], top="time_limit = 0.1")

@@ -51,4 +51,4 @@ if __name__ == "__main__":
     else:
         command = [sys.executable, "-P", __file__, "watch", sys.argv[1], str(os.getpid())]
         subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
-    runpy.run_module("mpec.experiments.runner.worker", run_name="__main__")
+    runpy.run_module("mpec.experiments.runner.workers.worker", run_name="__main__")

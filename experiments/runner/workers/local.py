@@ -5,7 +5,7 @@ import threading
 from collections.abc import Generator, Sequence
 
 from mpec.experiments.runner.records import Row, Task
-from mpec.experiments.runner.supervisor import Supervisor
+from mpec.experiments.runner.workers.supervisor import Supervisor
 
 
 def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[tuple[Task, Row]]:

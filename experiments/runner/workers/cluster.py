@@ -11,7 +11,7 @@ from typing import Any
 
 from mpec.core.errors import InputError, MpecError
 from mpec.experiments.runner.records import Row, Task
-from mpec.experiments.runner.supervisor import Supervisor
+from mpec.experiments.runner.workers.supervisor import Supervisor
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.02

@@ -17,7 +17,7 @@ import psutil
 from mpec.core.errors import MpecError
 from mpec.experiments.runner.records import Row, Task
 from mpec.experiments.runner.versions import environment
-from mpec.experiments.runner.worker_process import BYTES_IN_A_GIGABYTE, WorkerProcess
+from mpec.experiments.runner.workers.worker_process import BYTES_IN_A_GIGABYTE, WorkerProcess
 
 # The hard limit is this factor times the time limit, and these seconds more.
 _HARD_FACTOR = 1.1
