@@ -56,7 +56,9 @@ class CapacitySearch(Search):
             return True
         committed = controls.prices * node.box[LOW] ** controls.power
         spare = controls.budget * (1 + RESOLUTION) - committed.sum()
-        if not spare >= 0:
+        if not np.isfinite(spare):  # An overflow proves nothing.
+            return True
+        if spare < 0:
             return False
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             affordable = ((committed + spare) / controls.prices) ** (1 / controls.power)

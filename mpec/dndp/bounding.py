@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpec.core.errors import UnroutableError
+from mpec.core.errors import RejectedDesignError, UnroutableError
 from mpec.core.run import Run
 from mpec.core.types import Floats, Mask
 from mpec.dndp.choices import Choices
@@ -13,7 +13,7 @@ from mpec.dndp.instance import Dndp
 from mpec.dndp.multiplier_update import NO_LOSS, Sample, SelfishLoss, raised_weight
 from mpec.dndp.relaxation import Relaxation, Step
 from mpec.dndp.transcript import Transcript
-from mpec.equilibrium.full_queues import FullQueuesError
+from mpec.equilibrium.overload import NoFeasibleFlowError
 from mpec.wardrop.strong_duality.multipliers import BudgetSearch, Multipliers
 
 # Assignments may cost this share of the gap that is left, and their relative gap stays between the next two.
@@ -85,6 +85,14 @@ class Bounder:
             self._close_if_stranded(node)
         if self._is_one_open_design(node):
             self._score(node)
+
+    def why_stuck(self, node: Node) -> str:
+        """Of an open node that holds one design."""
+        try:
+            self._instance.evaluate(self._instance.design_of(node.choices.built))
+        except RejectedDesignError as error:
+            return f"one design could be neither scored nor ruled out: {error}"
+        return "the time was up before a design's bound was finished"
 
     def _is_open(self, node: Node) -> bool:
         return node.bound < self._run.cutoff and self._run.remaining > 0
@@ -218,7 +226,8 @@ class Bounder:
         """For certain. The evaluator also rejects a design whose equilibrium it cannot find."""
         try:
             self._instance.traffic().solve(capacities=self._instance.capacities_with(built), gap=_ROUGHEST)
-        except UnroutableError as error:
-            if not isinstance(error, FullQueuesError):
-                return True
+        except NoFeasibleFlowError:
+            return True
+        except UnroutableError:
+            pass
         return not self._instance.can_afford(built)

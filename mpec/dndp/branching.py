@@ -8,7 +8,7 @@ from mpec.dndp.bounding import Bounder, Node
 from mpec.dndp.instance import Dndp
 from mpec.dndp.local_search import SEARCH_SHARE, LocalSearch
 from mpec.dndp.transcript import Transcript
-from mpec.optimisation.branch_and_bound import branch_and_bound
+from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
 
 # Once this many nodes wait, the search goes depth first. Each assignment then starts from a similar one.
 _ROOM = 24
@@ -48,12 +48,12 @@ class ProjectSearch:
         self._run.by("relaxation").prove(min(root.bound, self._run.cutoff))
         self._transcript.note_bound()
 
-    def _branch(self, node: Node) -> list[Node]:
+    def _branch(self, node: Node) -> list[Node] | Stuck:
         """On the project that has the most to lose. Both children are bounded here, to learn what it did lose."""
         choices = node.choices
         assert node.flows is not None
         if not choices.undecided.any():
-            return []
+            return Stuck(self._bounder.why_stuck(node))
         self._search_locally_if_due()
         project = int(np.argmax(np.where(choices.undecided, self._expected_rises(node.flows), -1.0)))
         first_number, second_number = self._transcript.branch(node.number, project)

@@ -8,7 +8,7 @@ from mpec.core.errors import UnroutableError
 from mpec.core.run import Run
 from mpec.dndp.choices import Choices
 from mpec.dndp.instance import Dndp
-from mpec.equilibrium.full_queues import FullQueuesError
+from mpec.equilibrium.overload import NoFeasibleFlowError
 
 _ROUGH_GAP = 1e-3
 
@@ -29,8 +29,10 @@ def find_first_design(instance: Dndp, run: Run) -> bool:
         try:
             capacities = instance.capacities_with(choices.possible)
             flows = traffic.solve(capacities=capacities, gap=_ROUGH_GAP, should_stop=lambda: not run.remaining).flows
-        except UnroutableError as error:
-            is_in_doubt |= isinstance(error, FullQueuesError)
+        except NoFeasibleFlowError:
+            continue
+        except UnroutableError:  # Fewer projects would do no better, but that is not proven.
+            is_in_doubt = True
             continue
         project_flows = instance.projects.sums(flows) * choices.undecided
         used = choices.built | (project_flows > 0)

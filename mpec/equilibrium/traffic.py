@@ -18,6 +18,7 @@ from mpec.equilibrium.cost_table import (
     FIRST_LINEAR_FROM,
     KIND,
     LINEAR_FROM,
+    MAX_ADDED,
     PIECEWISE,
     QUEUE,
     SOCIAL_WEIGHT,
@@ -28,14 +29,15 @@ from mpec.equilibrium.full_queues import SPARE, FullQueuesError, StandIns
 from mpec.equilibrium.gradient_projection import equalise
 from mpec.equilibrium.latencies import measure_links
 from mpec.equilibrium.newton.sensitivity import respond
-from mpec.equilibrium.routes import OUT_OF_ROOM, STRANDED, Routes, Trips, extend_routes, load_links
+from mpec.equilibrium.overload import LatencyOverflowError, NoFeasibleFlowError, proves_overload
+from mpec.equilibrium.routes import OUT_OF_ROOM, STRANDED, Routes, Trips, extend_routes, load_links, restore_demands
 from mpec.equilibrium.shortest_paths import Arcs, Workspace
 from mpec.network.graph import Graph
 from mpec.network.latency import Latency, Power
 
 # Rounds without a smaller gap, after which rounding is taken to have the last word.
 _PATIENCE = 60
-# Demand that leaves the queues less than this share of their capacity does not fit.
+# No flow is looked for that leaves the queues less than this share of their capacity. That proves nothing.
 _HEADROOM = 1e-9
 # The most guesses at the costs of full queues.
 _GUESSES = 60
@@ -57,6 +59,12 @@ _STALLED_GAP = 1e-8
 _STAND_IN_GAP = 1e-10
 _STAND_IN_MISMATCH = 2e-9
 _MOST_LINKS_NAMED = 8
+# After an overflow the demand is loaded in at most so many stages. Each starts below this cost, and ends at this gap.
+_MOST_STAGES = 200
+_HIGHEST_COST = 1e200
+_STAGE_GAP = 1e-3
+_LEAST_GROWTH = 1 + 1e-9
+_OVERFLOW = "a capacity is so small, or a demand so large, that a link's latency overflows"
 
 
 class Traffic:
@@ -132,7 +140,8 @@ class Traffic:
             The `flows`, `times` and `total_travel_time`, with the `relative_gap` that was reached.
 
         Raises:
-            UnroutableError: If a trip has no open route, or the demand does not fit through the queues.
+            UnroutableError: If an OD pair has no open route, if the demand does not fit through the M/M/1 queues
+                with a billionth of their capacity to spare, or if a latency overflows.
             InputError: If an argument is out of range.
         """
         if capacities is not None:
@@ -178,10 +187,55 @@ class Traffic:
         return found
 
     def _settle(self, gap: float, should_stop: Callable[[], bool], patience: int = _PATIENCE) -> tuple[float, int]:
-        """In each round, give every trip its shortest route, and then equalise the costs of its routes.
+        """Returns the excess cost that is left, and the number of rounds."""
+        try:
+            return self._iterate(gap, should_stop, patience)
+        except LatencyOverflowError:
+            self._load_in_stages(should_stop)
+            return self._iterate(gap, should_stop, patience)
 
-        Returns the excess cost that is left, and the number of rounds.
+    def _load_in_stages(self, should_stop: Callable[[], bool]) -> None:
+        """Find a start with finite costs, by routing ever larger shares of the demand.
+
+        Under a steep latency, all of a demand can overflow each single route, and still be cheap once it is spread.
         """
+        self._routes = Routes.empty(len(self.graph.demand))
+        self._price()
+        self._add_shortest_routes()
+        self._price()
+        share = 1.0
+        while not self._stays_finite(share):
+            share /= 2
+            if not (share * self.graph.demand.min() > 0):
+                raise LatencyOverflowError(_OVERFLOW)
+        try:
+            for _ in range(_MOST_STAGES):
+                self._carry(share)
+                self._iterate(_STAGE_GAP, should_stop, _PATIENCE)
+                growth = 1 / share
+                if self._stays_finite(growth):
+                    return
+                while growth > _LEAST_GROWTH and not self._stays_finite(growth):
+                    growth = math.sqrt(growth)
+                if growth <= _LEAST_GROWTH or should_stop():
+                    return
+                share *= growth
+        finally:
+            self._carry(1.0)
+
+    def _stays_finite(self, factor: float) -> bool:
+        """Whether the links' costs are safely finite at this multiple of their flows."""
+        costs.price_links(self._table, factor * self._flow, self._cost, self._slope)
+        return bool((self._cost[self._flow > 0] < _HIGHEST_COST).all())
+
+    def _carry(self, share: float) -> None:
+        """Scale the routes' flows to this share of the demand."""
+        self._trips = self._trips._replace(demand=share * self.graph.demand)
+        restore_demands(self._routes, self._trips.demand)
+        self._shortest = 0.0
+
+    def _iterate(self, gap: float, should_stop: Callable[[], bool], patience: int) -> tuple[float, int]:
+        """In each round, give every OD pair its shortest route, and then equalise the costs of its routes."""
         self._last = None
         if self._shortest:
             self._restart(gap)
@@ -253,28 +307,33 @@ class Traffic:
             self._equalise(_SHARE_OF_GAP * gap * self._shortest, _SWEEPS_AT_RESTART)
 
     def _extend(self) -> float:
-        """Give every trip its shortest route. Returns the cost of the flow above that of shortest routes."""
+        """Give every OD pair its shortest route. Returns the cost of the flow above that of shortest routes."""
         for _ in range(_PATIENCE):  # A flow that overflows every route would be moved for ever.
             self._price()
-            status = OUT_OF_ROOM
-            self._spare = self._spare.with_room_for(self._routes)
-            while status == OUT_OF_ROOM:
-                status, self._shortest, excess, moved = extend_routes(
-                    self._arcs, self._trips, self._cost, self._trees, self._routes, self._spare, self._work
-                )
-                if status == OUT_OF_ROOM:
-                    self._spare = self._spare.with_more_links(self.graph.node_count)
-            if status == STRANDED:
-                break
-            self._routes, self._spare = self._spare, self._routes
-            if not moved:
+            excess, has_moved = self._add_shortest_routes()
+            if not has_moved:
                 return excess
         raise self._stranded()
 
+    def _add_shortest_routes(self) -> tuple[float, bool]:
+        """Returns the excess cost, and whether any flow had no route of finite cost, and was moved."""
+        status = OUT_OF_ROOM
+        self._spare = self._spare.with_room_for(self._routes)
+        while status == OUT_OF_ROOM:
+            status, self._shortest, excess, has_moved = extend_routes(
+                self._arcs, self._trips, self._cost, self._trees, self._routes, self._spare, self._work
+            )
+            if status == OUT_OF_ROOM:
+                self._spare = self._spare.with_more_links(self.graph.node_count)
+        if status == STRANDED:
+            raise self._stranded()
+        self._routes, self._spare = self._spare, self._routes
+        return excess, has_moved
+
     def _stranded(self) -> UnroutableError:
-        for trip in self.graph.stranded_trips(self._table[:, CAPACITY] > 0):
-            return UnroutableError(f"the trip {self.graph.describe_trip(trip)} has no open route")
-        return UnroutableError("a capacity is so small, or a demand so large, that a link's latency overflows")
+        for trip in self.graph.stranded_trips(self._table[:, CAPACITY] + self._table[:, MAX_ADDED] > 0):
+            return NoFeasibleFlowError(f"the trip {self.graph.describe_trip(trip)} has no open route")
+        return LatencyOverflowError(_OVERFLOW)
 
     def _extend_queues(self) -> bool:
         """Make the true cost reach further on the queues whose flow is on its linear part. False if there is none."""
@@ -287,8 +346,12 @@ class Traffic:
         links = ", ".join(map(str, crowded[:_MOST_LINKS_NAMED]))
         if len(crowded) > _MOST_LINKS_NAMED:
             links += ", …"
-        if self._overfills(crowded, self._cost[crowded]) or (is_last and self._overfills(crowded, 1.0)):
-            raise UnroutableError(f"the demand does not fit: it fills the queues of links {links}")
+        lengths = np.zeros(len(self._cost))
+        lengths[crowded] = self._cost[crowded]
+        if self._nearly_overfills(lengths) or (is_last and self._nearly_overfills(np.sign(lengths))):
+            if proves_overload(self.graph, self._table[:, CAPACITY], lengths):
+                raise NoFeasibleFlowError(f"the demand does not fit: it fills the queues of links {links}")
+            raise UnroutableError(f"the demand leaves the queues of links {links} less than 1e-9 of their capacity")
         if is_last:
             raise FullQueuesError(f"the queues of links {links} are so full that rounding hides their delay")
         movable = crowded[self._table[crowded, LINEAR_FROM] <= 1 - _HEADROOM]
@@ -300,12 +363,11 @@ class Traffic:
         linear_from = self._table[self._queues, LINEAR_FROM] * self._table[self._queues, CAPACITY]
         return self._queues[self._flow[self._queues] > linear_from]
 
-    def _overfills(self, queues: Indices, lengths: Floats | float) -> bool:
-        """If the shortest routes under some lengths need all the length × capacity there is, nothing fits."""
-        length = np.where(self._table[:, CAPACITY] > 0, 0.0, np.inf)
-        length[queues] = lengths
-        needed = self.graph.demand @ self.graph.trip_distances(length)
-        return bool(needed >= (1 - _HEADROOM) * (length[queues] @ self._table[queues, CAPACITY]))
+    def _nearly_overfills(self, lengths: Floats) -> bool:
+        """Whether shortest routes need all the length × capacity there is, but for the headroom (`overload.py`)."""
+        capacities = self._table[:, CAPACITY]
+        needed = self.graph.demand @ self.graph.trip_distances(np.where(capacities > 0, lengths, np.inf))
+        return bool(np.inf > needed >= (1 - _HEADROOM) * (lengths @ capacities))
 
     def _measure(self, excess: float, iterations: int, gap: float) -> Assignment:
         flow = self._flow.copy()

@@ -5,7 +5,7 @@ import numpy as np
 from mpec.core.errors import UnroutableError
 from mpec.core.run import Run
 from mpec.core.types import Floats
-from mpec.equilibrium.full_queues import FullQueuesError
+from mpec.equilibrium.overload import NoFeasibleFlowError
 from mpec.expansion.instance import Expansion
 from mpec.expansion.routing import LevelTraffic, Routing, envelope_table
 
@@ -25,10 +25,11 @@ def dual_bound(instance: Expansion, prices: Floats) -> float:
 
 def give_up(instance: Expansion, run: Run, error: UnroutableError) -> None:
     """Tell the run what follows from a failure to route with the top levels at hand."""
-    if isinstance(error, FullQueuesError):
-        run.offer(instance.levels.top)
-    else:
+    if isinstance(error, NoFeasibleFlowError):
         run.prove_infeasible(f"even at the top levels, {error}")
+    else:
+        run.notes.limit = f"the relaxation was not solved: {error}"
+        run.offer(instance.levels.top)
 
 
 def relax(instance: Expansion, run: Run) -> Routing | None:

@@ -145,9 +145,11 @@ class Tightener:
         lower[integers] = np.ceil(lower[integers] - _INTEGRALITY)
         upper[integers] = np.floor(upper[integers] + _INTEGRALITY)
         results, arguments = mccormick.curves.T
-        lower[results] = np.maximum(lower[results], mccormick.curves_at(lower[arguments]) - MARGIN)
-        upper[results] = np.minimum(upper[results], mccormick.curves_at(upper[arguments]) + MARGIN)
-        return bool((lower <= upper).all())
+        least = mccormick.curves_at(lower[arguments]) - MARGIN
+        # A value that has overflowed narrows nothing.
+        lower[results] = np.fmax(lower[results], np.where(least < np.inf, least, np.nan))
+        upper[results] = np.fmin(upper[results], mccormick.curves_at(upper[arguments]) + MARGIN)
+        return not (lower > upper).any()
 
 
 class _Agenda:

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from itertools import count
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -17,12 +18,23 @@ class Bounded(Protocol):
 Node = TypeVar("Node", bound=Bounded)
 
 
+@dataclass(frozen=True)
+class Stuck:
+    """In place of the children of a node that can be neither closed nor split."""
+
+    reason: str
+    """For the result. It must be true of this node."""
+
+
+_NO_CHILDREN = Stuck("a node of the search could be neither closed nor split")
+
+
 class _Expansion(NamedTuple, Generic[Node]):
     """What has come of branching on a node."""
 
     parent: Node
-    has_children: bool
     open_children: list[Node]
+    stuck: Stuck | None
 
 
 class _Frontier(Generic[Node]):
@@ -84,7 +96,7 @@ class _Workers(Generic[Node]):
 def branch_and_bound(
     roots: Iterable[Node],
     raise_bound: Callable[[Node], None],
-    branch: Callable[[Node], list[Node]],
+    branch: Callable[[Node], list[Node] | Stuck],
     run: Run,
     *,
     room: int = 500_000,
@@ -93,19 +105,24 @@ def branch_and_bound(
 ) -> None:
     """Branch on the node of least bound until none is below the cutoff.
 
-    A node's children hold all of its designs that are below the cutoff. An open node with no children caps the
-    bound, so the search then `gives_up`, or else goes on for the sake of better designs.
+    A node's children hold all of its designs that are below the cutoff. Only a bound at the cutoff closes a node.
+    One that is stuck caps the bound, so the search then `gives_up`, or else goes on for the sake of better designs.
     Once `room` nodes wait, each is searched to the end before the next, which takes no further memory.
     With several `threads`, that many nodes are branched on at once, in an order that need not repeat.
     """
 
     def is_open(node: Node) -> bool:
+        inherited = node.bound
         raise_bound(node)
+        if math.isnan(node.bound):
+            node.bound = inherited
         return node.bound < run.cutoff
 
     def expand(node: Node) -> _Expansion[Node]:
-        children = branch(node)
-        return _Expansion(node, bool(children), [child for child in children if is_open(child)])
+        children = branch(node) or _NO_CHILDREN
+        if isinstance(children, Stuck):
+            return _Expansion(node, [], children)
+        return _Expansion(node, [child for child in children if is_open(child)], None)
 
     frontier = _Frontier[Node](room)
     for root in roots:
@@ -119,16 +136,19 @@ def branch_and_bound(
 
 def _search(frontier: _Frontier[Node], workers: _Workers[Node], run: Run, gives_up: bool) -> None:
     least_stuck = math.inf
+    why_stuck = None
     for nodes in count():
         run.details["nodes"] = nodes
         run.prove(min(frontier.least_bound, *workers.running.values(), least_stuck, run.cutoff))
         if run.is_over or not (frontier or workers.running):
-            return
-        parent, has_children, open_children = workers.next_expansion(frontier)
-        if not has_children and parent.bound < run.cutoff:
-            least_stuck = min(least_stuck, parent.bound)
-            run.notes.limit = "rounding keeps a part of the search from being closed"
+            break
+        parent, open_children, stuck = workers.next_expansion(frontier)
+        if stuck and not parent.bound >= min(least_stuck, run.cutoff):
+            least_stuck = parent.bound if parent.bound >= 0 else 0.0
+            why_stuck = stuck.reason
             if gives_up:
-                return
+                break
         for child in open_children:
             frontier.add(child)
+    if least_stuck < run.cutoff:  # A better design may have closed the node since.
+        run.notes.limit = why_stuck

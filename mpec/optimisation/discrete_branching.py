@@ -10,7 +10,7 @@ import numpy as np
 from mpec.core.run import Run
 from mpec.core.runtime import clock
 from mpec.core.types import Floats, Indices, Mask
-from mpec.optimisation.branch_and_bound import branch_and_bound
+from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
 from mpec.optimisation.option_transcript import Step, Transcript
 
 # The memory for the duals of the nodes that wait.
@@ -25,6 +25,8 @@ _FIRST_LAP_SECONDS = 0.5
 # The rival gets a turn if a lap has left more than this share of the gap, or was this long.
 _SLOW_PROGRESS = 0.75
 _LONG_LAP_SECONDS = 8
+
+_DECIDED = Stuck("for one choice of an option on each link, no design was found that is as cheap as its bound")
 
 
 class Move(NamedTuple):
@@ -136,9 +138,9 @@ class DiscreteBranching:
             if node.bound >= cutoff:
                 return
 
-    def _branch(self, node: Node) -> list[Node]:
+    def _branch(self, node: Node) -> list[Node] | Stuck:
         if node.is_decided:
-            return []
+            return _DECIDED
         if self._laps:
             self._laps.watch(node.bound)
         link, last, lower_share = self._choose_split(node)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpec.core.types import Floats, Indices
 from mpec.optimisation.bound_tightening import Region, Tightener
-from mpec.optimisation.branch_and_bound import branch_and_bound
+from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
 from mpec.optimisation.mccormick import LOWER, UPPER, McCormick
 
 # How many of the worst pairs, and of the worst other relations, a node squeezes.
@@ -33,6 +33,7 @@ _LEAST_TO_DECIDE = 1e-9
 _LEAST_TO_SPLIT = 1e-12
 _LEAST_WIDTH = 1e-7
 
+_NOTHING_TO_SPLIT = Stuck("spatial branch and bound has a box with nothing left to split, and too low a bound")
 _NO_COLUMNS = np.empty(0, int)
 _NO_PAIRS = np.empty((0, 2), int)
 
@@ -52,12 +53,12 @@ def branch_spatially(tightener: Tightener) -> None:
         if region is not root:
             tightener.relax(region)
 
-    def branch(region: Region) -> list[Region]:
+    def branch(region: Region) -> list[Region] | Stuck:
         _work_on(region, tightener)
         if region.is_empty:
             return []
         tightener.offer(region)
-        return _split(region, tightener.mccormick, tightener.run.cutoff)
+        return _split(region, tightener.mccormick, tightener.run.cutoff) or _NOTHING_TO_SPLIT
 
     root = tightener.tighten(least_gain=_ROOT_GAIN)
     branch_and_bound([root], relax, branch, tightener.run, gives_up=False)
@@ -99,7 +100,7 @@ def _split(region: Region, mccormick: McCormick, cutoff: float) -> list[Region]:
     relations = _relations(region, mccormick)
     worst_pair = pair_errors.max(initial=0)
     worst_relation = relations.errors.max(initial=0)
-    if max(worst_relation, worst_pair) < _LEAST_TO_SPLIT:
+    if not (worst_relation >= _LEAST_TO_SPLIT or worst_pair >= _LEAST_TO_SPLIT):
         return []
 
     if choice_errors.any():
@@ -154,7 +155,8 @@ def _relations(region: Region, mccormick: McCormick) -> _Relations:
     columns = np.vstack([mccormick.products, np.repeat(single_columns[:, None], 3, axis=1)])
     low, high = region.box[:, columns[:, 1:]]
     can_split = (high - low > _LEAST_WIDTH).all(axis=1)
-    return _Relations(columns, errors * can_split)
+    # An error that has overflowed is as large as any.
+    return _Relations(columns, np.where(can_split, np.nan_to_num(errors, nan=np.inf), 0.0))
 
 
 def _choice_errors(region: Region, mccormick: McCormick) -> Floats:

@@ -153,4 +153,5 @@ class LinearProgram:
             reduced_costs[is_unbounded] = 0.0
             ends[is_unbounded] = 0.0
         terms = np.concatenate([duals[has_side] * sides[has_side], reduced_costs * ends])
-        return float(terms.sum() - _ROUNDING * np.abs(terms).sum()), reduced_costs
+        bound = float(terms.sum() - _ROUNDING * np.abs(terms).sum())
+        return (bound, reduced_costs) if math.isfinite(bound) else (-math.inf, np.zeros(len(costs)))

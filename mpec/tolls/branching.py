@@ -24,6 +24,7 @@ from mpec.core.settings import RESOLUTION
 from mpec.core.types import Floats, Indices, Mask
 from mpec.equilibrium.assignment import Assignment
 from mpec.equilibrium.traffic import Traffic
+from mpec.optimisation.branch_and_bound import Stuck
 from mpec.tolls.cover.covering import Cover, next_level
 from mpec.tolls.instance import Tolls
 from mpec.tolls.series import links_worth_tolling
@@ -32,7 +33,7 @@ from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.link_terms import ROUNDING
 from mpec.wardrop.strong_duality.search import SCORING_GAP, Node, Search
 
-UNAVOIDABLE_TOLLS = "some trips must take one of three or more links whose tolls have no cap; set max_toll"
+UNAVOIDABLE_TOLLS = "the search found no bound for very high tolls, which have no cap; set max_toll"
 
 _FIRST_WEIGHT = 2.0
 # Steps for a set of links that has just been decided.
@@ -73,15 +74,14 @@ class TollSearch(Search):
     def _most(self) -> Floats:
         return np.full(len(self._controls.links), self._instance.toll_cap, float)
 
-    def _branch(self, node: Node) -> list[Node]:
+    def _branch(self, node: Node) -> list[Node] | Stuck:
         if not self._is_decided(node):
             return self._decide(node)
         is_uncapped = node.box[HIGH] == np.inf
         if not node.pair and (pair := self._pair_to_fold(node, np.flatnonzero(is_uncapped))):
             return self._fold(node, pair)
         if (node.box[LOW, is_uncapped] > _HIGHEST).any():
-            self._why_stopped = UNAVOIDABLE_TOLLS
-            return []
+            return Stuck(UNAVOIDABLE_TOLLS)
         if self._suits_minorants(node):
             level = next_level(node.bound, self._run)
             if self._cover().reaches(level, node.box, node.start):

@@ -1,12 +1,13 @@
 """Tolls on a limited set of links, which steer travellers towards the system optimum."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool
 
-from mpec.core.errors import RejectedDesignError
+from mpec.core.errors import RejectedDesignError, UnroutableError
 from mpec.core.instance import TOLERANCE, Evaluation, Units
 from mpec.core.types import Floats, Mask, NonNegative
 from mpec.wardrop.instance import RoadInstance, RoadLink
@@ -104,10 +105,12 @@ class Tolls(RoadInstance):
             equilibrium = self._equilibrium(traffic, gap=max(1e-11 * time / revenue, 1e-16))
             time = equilibrium.total_travel_time
 
-        least_time = self.system_optimum.total_travel_time
-        details = {"system_optimum": least_time}
-        if least_time:
-            details["rho"] = max(time / least_time - 1, 0.0)
+        details = {}
+        with suppress(UnroutableError):  # A marginal cost can overflow where no latency does.
+            least_time = self.system_optimum.total_travel_time
+            details["system_optimum"] = least_time
+            if least_time:
+                details["rho"] = max(time / least_time - 1, 0.0)
         details["revenue"] = revenue
         return Evaluation(time, equilibrium.flows, details)
 

@@ -4,19 +4,20 @@ import numpy as np
 
 from mpec.core.errors import UnroutableError
 from mpec.core.run import Run
-from mpec.equilibrium.full_queues import FullQueuesError
+from mpec.equilibrium.overload import NoFeasibleFlowError
 from mpec.tolls.instance import Tolls
 
 
 def prove_system_optimum(instance: Tolls, run: Run) -> bool:
-    """No tolls beat the system optimum. False if the demand does not fit, or so barely that it cannot be found."""
+    """No tolls beat the system optimum. False if there is none, or if it cannot be found."""
     try:
         optimum = instance.system_optimum
         run.prove_by_prices(optimum.lower_bound, optimum.times + optimum.delays_caused)
-    except FullQueuesError:
-        run.offer(np.zeros(len(instance.links)))
+    except NoFeasibleFlowError as error:
+        run.prove_infeasible(str(error))
         return False
     except UnroutableError as error:
-        run.prove_infeasible(str(error))
+        run.notes.limit = f"the system optimum was not found: {error}"
+        run.offer(np.zeros(len(instance.links)))
         return False
     return True

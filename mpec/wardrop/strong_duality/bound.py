@@ -183,6 +183,8 @@ class Bounder:
         terms = sum_terms(pricing.table, controls, box, theta, investment_weight, pricing.cost, pricing.flow)
         bound = (shortest_routes * (1 - ROUNDING) + terms.total) / (1 - theta)
         bound -= budget_multiplier * controls.budget * (1 + ROUNDING)
+        if not math.isfinite(bound):  # An overflow proves nothing.
+            bound = -math.inf
 
         combinations = read_combinations(pricing.table, controls, box, self.test_flow.flow, pricing.flow)
         return _Evaluation(bound, budget_multiplier, terms, combinations)

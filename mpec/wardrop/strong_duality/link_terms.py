@@ -88,6 +88,8 @@ def least_term(
         u = _next_utilisation(u, slope, below.curvature, low, high, a)
 
     least = setting.capacity * (value - fall_along_tangent) - omega * (free_time + setting.toll)
+    if not least < np.inf:  # An overflow proves nothing.
+        return Minimum(-np.inf, 0.0)
     return Minimum(least, setting.capacity * u if u > TINY else 0.0)
 
 

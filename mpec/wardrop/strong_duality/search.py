@@ -15,7 +15,7 @@ from mpec.core.run import Run
 from mpec.core.types import Floats
 from mpec.equilibrium.latencies import LatencyTable
 from mpec.equilibrium.traffic import Traffic
-from mpec.optimisation.branch_and_bound import branch_and_bound
+from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
 from mpec.wardrop.instance import RoadInstance
 from mpec.wardrop.strong_duality.bound import Bounder, RisingPair, Step
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
@@ -82,7 +82,6 @@ class Search:
         self._run = run.by(PROVER)
         self._polish = polish
         self._transcript = Transcript(instance, controls, run)
-        self._why_stopped: str | None = None
         self._bounder_by_thread: dict[int, Bounder] = {}
         self._cold = self._multipliers_at_incumbent()
 
@@ -102,8 +101,7 @@ class Search:
         try:
             branch_and_bound([root], self._visit, self._branch, run, room=room, threads=run.settings.threads)
         except UnroutableError:
-            self._why_stopped = "a latency overflows in a part of the search"
-        run.notes.limit = self._why_stopped or run.notes.limit
+            run.notes.limit = "a latency overflows in a part of the search"
         self._transcript.note_bound()
 
     # What each problem says for itself.
@@ -126,8 +124,8 @@ class Search:
 
     # Branching.
 
-    def _branch(self, node: Node) -> list[Node]:
-        """Split the range that causes the largest error. No children if every range is a point."""
+    def _branch(self, node: Node) -> list[Node] | Stuck:
+        """Split the range that causes the largest error."""
         # The checker narrows a box after each cut. A split beyond what is left would give it a leaf with no step.
         if not self._narrow(node):
             node.bound = np.inf
@@ -135,7 +133,7 @@ class Search:
         low, high = node.box
         is_wide = low < high * (1 - _NARROWEST) - _TINY
         if not is_wide.any():
-            return []
+            return Stuck("a box of designs is too narrow to split, and its bound is still too low")
         errors = np.where(is_wide, np.fmax(node.errors, 0.0), -np.inf)
         if not errors.max() > _NARROWEST * (self._run.cutoff - node.bound):  # They say nothing, so take the widest.
             errors = np.where(is_wide, 1 - low / (high + _TINY), -np.inf)
