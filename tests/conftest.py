@@ -11,6 +11,7 @@ from hypothesis import settings
 
 from mpec.experiments.cli import main
 from tests.clocks import TickingClock, hurry
+from tests.data import DATA, missing
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -60,11 +61,24 @@ class Finished(NamedTuple):
             assert word in self.err
 
 
+@pytest.fixture(autouse=True)
+def _public_data(request, tmp_path_factory, monkeypatch):
+    """Only a test that says which networks it needs sees any, so none passes on one machine and fails on another."""
+    marker = request.node.get_closest_marker("needs_data")
+    if marker is None:
+        monkeypatch.setenv("MPEC_DATA", str(tmp_path_factory.getbasetemp() / "no-data"))
+        return
+    monkeypatch.setenv("MPEC_DATA", str(DATA))
+    if absent := missing(marker.args):
+        pytest.skip(f"it needs public data: mpec data fetch {' '.join(absent)}")
+
+
 @pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
+def cli(request, capsys, tmp_path, monkeypatch):
     """Runs the command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPEC_DATA", str(tmp_path / "data"))
+    if not request.node.get_closest_marker("needs_data"):
+        monkeypatch.setenv("MPEC_DATA", str(tmp_path / "data"))
 
     def run(*arguments):
         capsys.readouterr()

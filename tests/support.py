@@ -1,7 +1,6 @@
 """Small instances and independent answers that many tests share."""
 
 import contextlib
-import csv
 import itertools
 import json
 from pathlib import Path
@@ -14,11 +13,12 @@ import mpec
 from mpec.experiments.data.locating import locate_tntp
 from mpec.experiments.instances import generate
 from mpec.formats.roads.problems import import_tntp
+from tests.data import known_intervals
 
 ROOT = Path(__file__).parents[1]
 FAULTS = ROOT / "tests" / "fixtures" / "faults"
 SHARED = ROOT.parent / "shared"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not beside the repository")
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the ladder's instances are not beside the repository")
 
 KINDS = ["square-root", "affine", "quartic", "polynomial", "queue", "piecewise"]
 
@@ -93,7 +93,7 @@ def every_design(instance):
 
 def city(name, tolled):
     """A toll instance as the paper has it, with zones open."""
-    return import_tntp(*locate_tntp(str(SHARED / "tntp" / name)), "tolls", True, {"max_tolled": tolled})
+    return import_tntp(*locate_tntp(name), "tolls", True, {"max_tolled": tolled})
 
 
 def pipes(links, bound, exponent=2):
@@ -179,9 +179,7 @@ def in_other_units(data, flow, cost):
 
 def ladder(name):
     """A reference instance, and an interval that holds its optimum."""
-    with (SHARED / "ladder" / "optima.csv").open() as file:
-        row = next(row for row in csv.DictReader(file) if row["instance"] == name)
-    return mpec.read(SHARED / "ladder" / f"{name}.json"), float(row["lower"]), float(row["upper"])
+    return mpec.read(SHARED / "ladder" / f"{name}.json"), *known_intervals("ladder")[name]
 
 
 def assert_brackets(result, lower, upper=None):

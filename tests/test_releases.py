@@ -19,7 +19,7 @@ from mpec.experiments.cli import app
 from mpec.experiments.instances import FAMILIES, frozen, names
 from mpec.experiments.instances.built_in import PUBLISHED_NAMES
 from mpec.problems import PROBLEMS
-from tests.support import RELEASES, SHARED, needs_shared
+from tests.support import RELEASES
 
 # The generators that need a file, and the built-in instances that need a download.
 LEFT_OUT = ("3-sat", "sioux-falls")
@@ -31,17 +31,12 @@ def pinned(part):
     for release in RELEASES.values():
         for name, pin in release[part].items():
             entries[name].append(pin)
-    published = [needs_shared, pytest.mark.slow]
+    published = [pytest.mark.needs_data("tntp", "levin-rey", "rey-levin"), pytest.mark.slow]
     cases = [
         pytest.param(name, pins, id=name, marks=published if name in PUBLISHED_NAMES else ())
         for name, pins in entries.items()
     ]
     return pytest.mark.parametrize(("name", "pins"), cases)
-
-
-@pytest.fixture(autouse=True)
-def _shared_data(monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
 
 
 def parameters(function):

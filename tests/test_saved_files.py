@@ -12,7 +12,7 @@ from mpec.experiments import load, read_results
 from mpec.experiments.instances import frozen
 from mpec.experiments.instances.published.levin_rey import RECIPES
 from mpec.experiments.instances.sets import members
-from tests.support import ROOT, SHARED, needs_shared
+from tests.support import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"
 SAVED = [FIXTURES / "format-1", *sorted(FIXTURES.glob("release-*"))]
@@ -108,10 +108,9 @@ def test_the_benchmark_set_covers_every_problem_and_spares_a_suite_the_proof(cli
     assert list(read_results("run")["status"]) == ["optimal"]
 
 
-@needs_shared
+@pytest.mark.needs_data("levin-rey")
 @pytest.mark.parametrize("name", list(RECIPES)[::5])
-def test_the_records_of_levin_and_rey_are_for_the_instances_that_their_files_give(name, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_the_records_of_levin_and_rey_are_for_the_instances_that_their_files_give(name):
     assert frozen.published_records().keys() == RECIPES.keys()
     best = frozen.known_result(instance := load(name))
     assert instance.evaluate(best.design).objective == pytest.approx(best.objective, rel=1e-8)

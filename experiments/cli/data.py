@@ -22,13 +22,15 @@ def list_() -> None:
 
 
 @app.command()
-def fetch(names: Annotated[list[str], typer.Argument(metavar="NAME...", help="See `mpec data list`.")]) -> None:
+def fetch(
+    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="See `mpec data list`. Or all.")],
+) -> None:
     """Download networks, and check them against their checksums."""
     from mpec.experiments.cli.display import DownloadBar
     from mpec.experiments.data import download
-    from mpec.experiments.data.datasets import require
+    from mpec.experiments.data.datasets import datasets, require
 
-    for dataset in [require(name) for name in names]:
+    for dataset in datasets() if names == ["all"] else [require(name) for name in names]:
         print(f"{dataset.name}: {dataset.credit}\n{dataset.terms}", file=sys.stderr)
         with DownloadBar(dataset.name) as bar:
             paths = download.fetch(dataset, bar)

@@ -33,11 +33,19 @@ def utility_file(given: str) -> Path | None:
     return path if path.suffix.lower() in (".net", ".scn", ".m") else None
 
 
+def sndlib_file(given: str) -> Path | None:
+    """The SNDlib file that a path or a name stands for, if it stands for one."""
+    path = Path(given)
+    if not path.exists() and (dataset := look_up(given)) and dataset.source == "sndlib":
+        return dataset.local_files()[0]
+    return path if is_sndlib(path) else None
+
+
 def import_network(
     first: str, second: str | None, problem: str | None, through_zones: bool, options: Mapping[str, Any]
 ) -> Instance:
-    if is_sndlib(Path(first)):
-        return _import_sndlib(Path(first), second, problem, options)
+    if path := sndlib_file(first):
+        return _import_sndlib(path, second, problem, options)
     if (path := utility_file(first)) is None:
         return pose_on(read_files(first, second, problem or "cndp", options), problem or "cndp", through_zones, options)
     if problem not in (None, "potential"):
@@ -70,7 +78,7 @@ def read_files(
     wants_coordinates: bool = True,
 ) -> Network:
     """TNTP files, tables or GMNS. `costs` says which of the links' length and toll the caller counts."""
-    links = locate(first, "links")
+    links = sndlib_file(first) or locate(first, "links")
     file = split_sheet(links).file
     if file.suffix.lower() == ".json":
         raise InputError(f"{file}: a JSON file is not imported; if it is an instance, other commands take it as it is")

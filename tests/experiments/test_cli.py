@@ -10,7 +10,7 @@ import pytest
 
 import mpec
 from mpec.experiments.instances import generate
-from tests.support import ROOT, SHARED, needs_shared, triangle
+from tests.support import ROOT, triangle
 
 
 @pytest.fixture
@@ -132,10 +132,10 @@ def test_ctrl_c_prints_the_best_result_so_far(tmp_path):
     assert "Traceback" not in err
 
 
-@needs_shared
+@pytest.mark.needs_data("SiouxFalls")
 @pytest.mark.slow
 def test_sioux_falls_from_scratch(cli):
-    assert cli("import", SHARED / "tntp/SiouxFalls", "--problem", "cndp", "--price", 40, "--out", "a.json").status == 0
+    assert cli("import", "SiouxFalls", "--problem", "cndp", "--price", 40, "--out", "a.json").status == 0
     assert len(mpec.read("a.json").trips) == 528
     comparison = cli("compare", "a.json", "--time-limit", 5, "--json").json
     assert 26_537_465.65 <= comparison["lower_bound"] <= 26_539_147

@@ -10,7 +10,7 @@ from mpec.experiments.reproduce import REPRODUCTIONS
 from mpec.experiments.reproduce.budgeted_cndp.examples import dipole_delays, nonconvex_delays
 from mpec.experiments.reproduce.expansion.printed import PRINTED
 from mpec.problems import PROBLEMS
-from tests.support import ROOT, SHARED, needs_shared, released_methods
+from tests.support import ROOT, released_methods
 
 
 def reproduced(cli, name, table):
@@ -85,10 +85,9 @@ def test_the_printed_bounds_fit_19_nodes_and_not_9():
     assert max(bounds(9)) < 0.7 * printed
 
 
-@needs_shared
+@pytest.mark.needs_data("tntp")
 @pytest.mark.slow
-def test_tolls(cli, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_tolls(cli):
     table = reproduced(cli, "tolls", "table-2")
     assert list(table["ρ of EMCD: ours"]) == pytest.approx(list(table["ρ of EMCD: paper"]), abs=0.5)
     assert len(list(Path("out/tolls").glob("figure-*.png"))) == 9
@@ -115,29 +114,26 @@ def test_the_score(cli):
     assert str(ROOT) not in Path("out/score/results.csv").read_text("utf-8")
 
 
-@needs_shared
+@pytest.mark.needs_data("tntp")
 @pytest.mark.slow
-def test_the_budgeted_cities(cli, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_the_budgeted_cities(cli):
     assert list(reproduced(cli, "budgeted-cities", "proofs")["widenable"]) == [5]
     rows = pd.read_csv("out/budgeted-cities/results.csv").set_index("method")
     assert rows["confirmed_bound"]["exact"] <= rows["objective"]["descent"] < rows["objective"]["do-nothing"]
 
 
-@needs_shared
+@pytest.mark.needs_data("levin-rey")
 @pytest.mark.slow
-def test_levin_and_rey(cli, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_levin_and_rey(cli):
     assert list(reproduced(cli, "levin-rey", "totals")["instances"]) == [1, 1, 1, 1, 4]
     rows = pd.read_csv("out/levin-rey/results.csv")
     assert list(rows["confirmed_bound"]) == pytest.approx(list(rows["lower_bound"]), rel=1e-6)
     assert "settings, not results" in Path("out/levin-rey/README.md").read_text("utf-8")
 
 
-@needs_shared
+@pytest.mark.needs_data("rey-levin")
 @pytest.mark.slow
-def test_rey_and_levin(cli, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_rey_and_levin(cli):
     published = reproduced(cli, "rey-levin", "published")
     assert (published["ours"][0], published["Rey (2020)"][0]) == ("5,678.14", "5,680.2")
     assert pd.read_csv("out/rey-levin/totals.csv")["cases"].iloc[-1] == 3

@@ -14,7 +14,7 @@ from mpec.experiments.reproduce import REPRODUCTIONS
 from mpec.experiments.reproduce.tolls import findings, losses, networks, studies, tables
 from mpec.heuristics.tolls import CITATIONS
 from mpec.tolls.rules import rank_links
-from tests.support import SHARED, city, needs_shared
+from tests.support import city
 
 
 @pytest.fixture
@@ -125,34 +125,32 @@ def test_more_freedom_never_has_a_worse_record_or_a_bound_above_one():
                 assert records[other].best.lower_bound <= records[name].best.objective
 
 
-@needs_shared
+@pytest.mark.needs_data("tntp")
 @pytest.mark.sweep(quick=1)
 @pytest.mark.parametrize("network", toll_paper.NETWORKS)
 def test_the_listed_links_are_the_rules(network):
     assert rank_links(city(network, 50), "mct")[:50].tolist() == toll_paper.ranked_links()[network]
 
 
-@needs_shared
+@pytest.mark.needs_data("tntp")
 @pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("name", toll_paper.RECIPES)
-def test_a_record_is_of_its_instance_and_costs_what_it_says(name, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_a_record_is_of_its_instance_and_costs_what_it_says(name):
     instance, stored = load(name), frozen.records("toll-paper")[name]
     assert frozen.known_result(instance) == stored.best
     assert instance.evaluate(stored.best.design).objective == pytest.approx(stored.best.objective, rel=1e-8)
     assert np.count_nonzero(stored.best.design) <= toll_paper.RECIPES[name].tolled
 
 
-@needs_shared
+@pytest.mark.needs_data("Berlin-Tiergarten")
 def test_the_reproductions_instances_are_those_of_the_set():
     assert frozen.known_result(city("Berlin-Tiergarten", 5)) == frozen.records("toll-paper")["Tiergarten-free-5"].best
 
 
-@needs_shared
+@pytest.mark.needs_data("Berlin-Friedrichshain", "Berlin-Tiergarten")
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["Friedrichshain-given-2", "Tiergarten-given-1"])
-def test_given_links_are_proven_again_with_a_certificate(name, monkeypatch, tmp_path):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_given_links_are_proven_again_with_a_certificate(name, tmp_path):
     instance, proof = load(name), tmp_path / "proof.npz"
     result = mpec.solve(instance, options={"local_search": False}, certificate=proof, time_limit=200)
     assert mpec.verify(instance, result, certificate=proof).status == "optimal"

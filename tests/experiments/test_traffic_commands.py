@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 from mpec.experiments.data import datasets
-from tests.support import SHARED, needs_shared
 
 FILES = {
     "Pigou/Pigou_net.tntp": b"1 2 1 4 1 1 1 0 0 1 ;\n1 2 1 0 2 0 0 0 0 1 ;\n",
@@ -92,9 +91,8 @@ def test_offline_the_message_says_where_the_files_go(cli, served, monkeypatch):
     assert f"Pigou_trips.tntp in {Path('data/tntp/Pigou').absolute()}" in finished.err
 
 
-@needs_shared
-def test_the_checksums_are_those_of_the_published_files(monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+@pytest.mark.needs_data("tntp", "levin-rey", "dndp", "gaslib", "matpower", "sndlib")
+def test_the_checksums_are_those_of_the_published_files():
     assert all(dataset.is_intact(file) for dataset in datasets.datasets() for file in dataset.sha256)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import mpec
 from mpec.experiments.instances import generate, load
-from tests.support import as_data, city, link, needs_shared, power, tolls, trip
+from tests.support import as_data, city, link, power, tolls, trip
 
 CITIES = ["Anaheim", "Berlin-Friedrichshain", "Berlin-Prenzlauerberg-Center", "Berlin-Tiergarten"]
 # The paper's Table 2: ρ in per cent for EMCD with 1, 2, 5, 10, 25 and 50 tolls.
@@ -95,7 +95,7 @@ def test_each_algorithm_solves_pigous_network(method):
     assert mpec.solve(instance, method).objective == pytest.approx(0.75, abs=1e-4)
 
 
-@needs_shared
+@pytest.mark.needs_data("tntp")
 @pytest.mark.parametrize(("name", "printed"), list(zip(CITIES, PRINTED, strict=True)))
 @pytest.mark.sweep(quick=1)
 def test_emcd_is_near_table_2(name, printed):
@@ -103,7 +103,7 @@ def test_emcd_is_near_table_2(name, printed):
     assert ours == pytest.approx(printed, abs=0.35)
 
 
-@needs_shared
+@pytest.mark.needs_data("SiouxFalls")
 def test_emcd_gains_from_more_tolls_unless_it_cools_too_fast():
     def rhos(**options):
         return [mpec.solve(city("SiouxFalls", tolled), "emcd", options=options).details["rho"] for tolled in (25, 50)]
@@ -112,7 +112,7 @@ def test_emcd_gains_from_more_tolls_unless_it_cools_too_fast():
     assert more < fewer < frozen_fewer < frozen_more
 
 
-@needs_shared
+@pytest.mark.needs_data("Berlin-Friedrichshain")
 @pytest.mark.slow
 def test_descent_beats_the_papers_tolls_on_a_city():
     result = mpec.solve(city("Berlin-Friedrichshain", 10), "descent", options={"patience": 4}, time_limit=300)

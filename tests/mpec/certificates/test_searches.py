@@ -12,7 +12,7 @@ from mpec.experiments import generate, load
 from tests.awkward import awkward, mixed_scales
 from tests.forging import altered, certified, confirmed, confirmed_or_refused, damaged
 from tests.mpec.wardrop.test_strong_duality import small
-from tests.support import KINDS, SHARED, as_data, fault, needs_shared
+from tests.support import KINDS, as_data, fault
 
 pytestmark = pytest.mark.usefixtures("cli")  # For its empty folder.
 
@@ -146,11 +146,10 @@ def test_a_full_certificate_covers_the_search_so_far(monkeypatch):
     assert "reaches only" in checked.details["not_checked"][0]
 
 
-@needs_shared
+@pytest.mark.needs_data("levin-rey")
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["SF_10_3x1", "EM_10_3x1", "A_30_1x100", "BMC_30_3x0.1"])
-def test_a_published_instance_with_a_budget_that_is_stopped_early(name, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_a_published_instance_with_a_budget_that_is_stopped_early(name):
     budget = (instance := load(name)).investment(instance.max_added) / 5
     instance = mpec.from_dict(as_data(instance) | {"problem": "budgeted-cndp", "budget": budget})
     result = mpec.solve(instance, certificate="proof.npz", gap=1e-7, time_limit=2)

@@ -14,7 +14,6 @@ from mpec.optimisation.piecewise_refinement import refine
 from mpec.optimisation.spatial_branching import branch_spatially
 from tests.support import (
     KINDS,
-    SHARED,
     as_data,
     assert_brackets,
     assert_proves,
@@ -213,21 +212,19 @@ def test_the_disjoint_paths_gadget():
     assert_proves(mpec.solve(crossing), 2, 2.0001)
 
 
-@needs_shared
-def test_sioux_falls_is_made_from_the_tntp_files(monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
-    made, published = load("sioux-falls"), mpec.read(SHARED / "classics" / "sioux-falls.json")
+@pytest.mark.needs_data("SiouxFalls")
+def test_sioux_falls_is_made_from_the_tntp_files():
+    made = load("sioux-falls")
     result = mpec.solve(made, "descent", options={"patience": 3}, time_limit=200)
-    assert result.objective <= 80.745
-    assert published.evaluate(result.design).objective == pytest.approx(result.objective, rel=1e-9)
+    assert 80.74024 * (1 - 1e-6) <= result.objective <= 80.745
     assert made.evaluate(np.zeros(76)).objective == pytest.approx(101.0614, abs=1e-4)
 
 
-@needs_shared
+@pytest.mark.needs_data("Anaheim")
 @pytest.mark.slow
 def test_a_city_gets_every_ratio_as_an_interval(cli):
     arguments = "--problem", "budgeted-cndp", "--price", 1, "--budget", 20_000, "--widenable", 60, "--out", "a.json"
-    assert cli("import", SHARED / "tntp/Anaheim", *arguments).status == 0
+    assert cli("import", "Anaheim", *arguments).status == 0
     assert np.count_nonzero(mpec.read("a.json").prices) == 60
     methods = cli("compare", "a.json", "--time-limit", 2, "--json").json["methods"]
     methods = [result for result in methods if result["method"] in ("exact", "convex-relaxation", "descent")]

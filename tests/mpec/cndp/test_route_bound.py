@@ -17,7 +17,7 @@ from mpec.experiments.instances.sets import certified, members
 from mpec.formats.roads.problems import import_tntp
 from tests.awkward import independent_search
 from tests.from_scratch import all_routes, by_enumeration, conflicted
-from tests.support import KINDS, SHARED, assert_brackets, assert_proves, cndp, ladder, link, needs_shared, power, trip
+from tests.support import KINDS, assert_brackets, assert_proves, cndp, ladder, link, needs_shared, power, trip
 
 ALONE = {"options": {"local_search": False}, "time_limit": 60}
 
@@ -127,14 +127,14 @@ def test_the_ladder_is_confirmed(number):
     assert_brackets(result, lower, upper)
 
 
-@needs_shared
+@pytest.mark.needs_data("SiouxFalls", "Berlin-Friedrichshain")
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("network", "price", "lower", "upper"),
     [("SiouxFalls", 10, 10_961_830, 10_962_239), ("Berlin-Friedrichshain", 100, 8_079_322, 8_079_922)],
 )
 def test_a_city_is_confirmed(network, price, lower, upper):
-    instance = import_tntp(*locate_tntp(str(SHARED / "tntp" / network)), "cndp", False, {"price": price})
+    instance = import_tntp(*locate_tntp(network), "cndp", False, {"price": price})
     assert_confirmed(result := certified(instance, time_limit=200))
     assert_brackets(result, lower, upper)
 

@@ -1,5 +1,3 @@
-import csv
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,8 @@ from mpec.dndp.relaxation import Relaxation
 from mpec.experiments import generate, load
 from mpec.experiments.instances import frozen
 from mpec.experiments.instances.published import rey_levin
-from tests.support import KINDS, SHARED, as_data, assert_proves, dndp, every_design, link, needs_shared, power, trip
+from tests.data import known_optima
+from tests.support import KINDS, as_data, assert_proves, dndp, every_design, link, power, trip
 
 NO_HELP = {"local_search": False}
 
@@ -108,38 +107,30 @@ def test_no_candidates_and_a_gap_of_0():
     assert mpec.solve(small(1), gap=0).gap <= 1e-9
 
 
-def known_optima():
-    if not SHARED.is_dir():
-        return []
-    with (SHARED / "dndp" / "known.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["optimum"]]
-    return [(f"{row['instance']}b{row['budget_share']}", float(row["optimum"])) for row in rows]
+KNOWN_OPTIMA = list(known_optima("rey-levin").items())
 
 
-@needs_shared
-@pytest.mark.parametrize(("name", "optimum"), [case for case in known_optima() if "_10_" in case[0]])
+@pytest.mark.needs_data("rey-levin")
+@pytest.mark.parametrize(("name", "optimum"), [case for case in KNOWN_OPTIMA if "_10_" in case[0]])
 @pytest.mark.sweep(quick=2)
-def test_ten_candidates_on_sioux_falls(name, optimum, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_ten_candidates_on_sioux_falls(name, optimum):
     assert_proves(mpec.solve(load(name), options=NO_HELP), optimum)
 
 
-@needs_shared
+@pytest.mark.needs_data("rey-levin")
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "optimum"), [case for case in known_optima() if "_20_" in case[0]][1::2])
-def test_twenty_candidates_with_their_certificates(name, optimum, cli, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+@pytest.mark.parametrize(("name", "optimum"), [case for case in KNOWN_OPTIMA if "_20_" in case[0]][1::2])
+def test_twenty_candidates_with_their_certificates(name, optimum, cli):
     result = mpec.solve(instance := load(name), certificate="proof.npz", time_limit=200)
     assert_proves(result, optimum)
     assert mpec.verify(instance, result, certificate="proof.npz").status == "optimal"
 
 
-@needs_shared
-def test_the_stored_records_agree_with_the_known_optima_and_fit_the_files(monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+@pytest.mark.needs_data("rey-levin")
+def test_the_stored_records_agree_with_the_known_optima_and_fit_the_files():
     records = frozen.records("rey-levin")
     assert records.keys() == rey_levin.RECIPES.keys()
-    for name, optimum in known_optima():
+    for name, optimum in KNOWN_OPTIMA:
         assert_proves(records[name].best, optimum)
     for name in list(records)[::35]:
         best = frozen.known_result(instance := load(name))

@@ -6,13 +6,13 @@ import pytest
 from mpec.experiments.data.locating import locate_tntp
 from mpec.formats.tntp.networks import read_network
 from mpec.formats.tntp.traffic import assign, fixed_costs
-from tests.support import SHARED, needs_shared
+from tests.data import DATA
 
-pytestmark = needs_shared
+pytestmark = pytest.mark.needs_data("tntp")
 
 
 def solve(name, distance=0, toll=0, **settings):
-    network = read_network(*locate_tntp(str(SHARED / "tntp" / name))[:2])
+    network = read_network(*locate_tntp(name)[:2])
     found, _ = assign(network, fixed_costs(network, distance, toll), **settings)
     assert found.relative_gap <= 1e-12
     return found
@@ -64,7 +64,7 @@ def test_chicago_with_and_without_generalised_costs():
 
 @pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", "Chicago-Sketch"])
 def test_link_flows_wherever_they_are_unique(name):
-    folder = SHARED / "tntp" / name
+    folder = DATA / "tntp" / name
     network = read_network(*locate_tntp(str(folder))[:2])
     found = solve(name, *((0.04, 0.02) if name == "Chicago-Sketch" else ()))
     published = np.loadtxt(next(folder.glob("*_flow.tntp")), skiprows=1, usecols=2)

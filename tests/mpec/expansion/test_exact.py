@@ -9,7 +9,7 @@ import mpec
 from mpec.expansion.milp import refine
 from mpec.expansion.minlp import nonlinear_formulation
 from mpec.optimisation import solver_search
-from tests.support import SHARED, assert_proves, ladder, levelled, needs_shared, released_names, trip, varied_levels
+from tests.support import assert_proves, ladder, levelled, needs_shared, released_names, trip, varied_levels
 
 
 def at_the_top(instance, run):
@@ -69,10 +69,10 @@ def test_the_ladder(number, method):
     assert_proves(mpec.solve(instance, method, time_limit=200), lower, upper)
 
 
-@needs_shared
+@pytest.mark.needs_data("SiouxFalls")
 @pytest.mark.slow
 def test_a_road_network(cli):
-    assert cli("import", SHARED / "tntp/SiouxFalls", "--problem", "expansion", "--out", "a.json").status == 0
+    assert cli("import", "SiouxFalls", "--problem", "expansion", "--out", "a.json").status == 0
     comparison = cli("compare", "a.json", "--time-limit", 2, "--json").json
     assert not comparison["violations"]
     ours = [result for result in comparison["methods"] if result["method"] in released_names("expansion")]

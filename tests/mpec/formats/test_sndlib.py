@@ -9,7 +9,6 @@ import pytest
 import mpec
 from mpec.experiments.data.importing import import_network
 from mpec.formats.utilities.modules import Module, module_levels
-from tests.support import SHARED, needs_shared
 
 TRIANGLE = """?SNDlib native format; type: network; version: 1.0
 # A comment (with a bracket
@@ -103,18 +102,18 @@ def test_with_no_spacing_the_levels_are_all_the_best_combinations():
     assert levels[-2].capacity < 60 <= levels[-1].capacity  # Where the delay of 40 falls to the least cost, 2.
 
 
-@needs_shared
+@pytest.mark.needs_data("polska")
 def test_polska_is_proven_and_confirmed(cli):
-    assert cli("import", SHARED / "sndlib/polska.txt", "--out", "a.json").status == 0
+    assert cli("import", "polska", "--out", "a.json").status == 0
     instance = mpec.read("a.json")
     assert (len(instance.links), len(instance.trips), instance.graph.demand.sum()) == (18, 66, 9943)
     result = mpec.solve(instance, certificate="proof.npz")
     assert mpec.verify(instance, result, certificate="proof.npz").status == "optimal"
 
 
-@needs_shared
+@pytest.mark.needs_data("germany50")
 def test_germany50_is_read():
-    instance = import_network(str(SHARED / "sndlib/germany50.txt"), None, "expansion", False, {})
+    instance = import_network("germany50", None, "expansion", False, {})
     assert (len(instance.nodes), len(instance.links), len(instance.trips)) == (50, 88, 662)
 
 

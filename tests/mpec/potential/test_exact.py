@@ -9,7 +9,7 @@ import pytest
 import mpec
 from mpec.experiments.instances import generate, load
 from mpec.potential.milp import refine
-from tests.support import SHARED, assert_brackets, assert_proves, ladder, needs_shared, varied_pipes
+from tests.support import assert_brackets, assert_proves, ladder, needs_shared, varied_pipes
 
 
 def subsets(items):
@@ -75,10 +75,9 @@ def test_the_ladder(number, method):
     assert_proves(mpec.solve(instance, method, time_limit=200), lower, upper)
 
 
-@needs_shared
+@pytest.mark.needs_data("gaslib", "matpower")
 @pytest.mark.parametrize("name", ["GasLib-11", "GasLib-40", "pglib_opf_case14_ieee", "pglib_opf_case30_ieee"])
 @pytest.mark.sweep(quick=1)
-def test_gas_and_power_networks_are_proven(name, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
+def test_gas_and_power_networks_are_proven(name):
     comparison = mpec.compare(load(name), time_limit=200)
     assert (comparison.failed, comparison.methods[0].status) == (False, "optimal")

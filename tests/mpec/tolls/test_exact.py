@@ -168,7 +168,7 @@ def test_the_ladder(number, method):
     assert_proves(mpec.solve(instance, method, time_limit=200), lower, upper)
 
 
-@needs_shared
+@pytest.mark.needs_data("Berlin-Friedrichshain")
 @pytest.mark.slow
 def test_the_best_single_toll_on_friedrichshain():
     result = mpec.solve(city("Berlin-Friedrichshain", 1), gap=5e-4, time_limit=400)

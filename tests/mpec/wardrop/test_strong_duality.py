@@ -19,7 +19,8 @@ from mpec.wardrop.strong_duality.bound import Bounder
 from mpec.wardrop.strong_duality.controls import Controls, Setting
 from mpec.wardrop.strong_duality.link_terms import cut_ranges, least_term, sum_terms
 from mpec.wardrop.strong_duality.multipliers import Multipliers
-from tests.support import KINDS, SHARED, as_data, assert_proves, budgeted, cndp, link, needs_shared, power, tolls, trip
+from tests.data import known_intervals
+from tests.support import KINDS, as_data, assert_proves, budgeted, cndp, link, power, tolls, trip
 
 ALONE = {"local_search": False}
 STEEP = Piecewise(points=[(0, 0), (1, 1), (2, 101)])
@@ -217,16 +218,14 @@ def test_ctrl_c_keeps_both_bounds(threads):
     assert found.lower_bound < 522.6439 < found.objective + 1e-4
 
 
-@needs_shared
+@pytest.mark.needs_data("SiouxFalls")
 @pytest.mark.slow
 def test_classic_sioux_falls():
-    assert_proves(mpec.solve(mpec.read(SHARED / "classics" / "sioux-falls.json"), time_limit=200), 80.74024, 80.74025)
+    assert_proves(mpec.solve(load("sioux-falls"), time_limit=200), 80.74024, 80.74025)
 
 
-@needs_shared
+@pytest.mark.needs_data("levin-rey")
 @pytest.mark.parametrize("name", ["SF_10_2x100", "EM_10_1x100", "A_30_1x100", "BMC_30_3x0.1"])
-def test_instances_of_levin_and_rey(name, monkeypatch):
-    monkeypatch.setenv("MPEC_DATA", str(SHARED))
-    rows = (line.split(",") for line in (SHARED / "levin-rey" / "known.csv").read_text().splitlines())
-    lower, upper = next(map(float, row[1:3]) for row in rows if row[0] == name)
+def test_instances_of_levin_and_rey(name):
+    lower, upper = known_intervals("levin-rey")[name]
     assert_proves(mpec.solve(load(name), options=ALONE, time_limit=200), lower, upper)
