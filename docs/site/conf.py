@@ -5,14 +5,14 @@ from typing import Any
 
 from pygments.lexers import TextLexer
 
-from docs.site import docstrings
+from docs.site import docstrings, formulas
 
 project = "mpec-bench"
 release = metadata.version(project)
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 # Markdown, as it reads in the repository.
-myst_enable_extensions = ["colon_fence", "html_image"]
+myst_enable_extensions = ["colon_fence", "dollarmath", "html_image"]
 myst_heading_anchors = 4
 smartquotes = False  # They would turn --flag into a dash.
 highlight_language = "none"  # Indented blocks are formulas.
@@ -33,6 +33,7 @@ autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
+html_math_renderer = formulas.RENDERER
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_static_path = ["static"]
@@ -46,6 +47,7 @@ _AFTER_NAPOLEON = 600
 
 
 def setup(app: Any) -> None:
+    formulas.add_renderer(app)
     app.add_lexer("csv", TextLexer)
     app.connect("autodoc-process-docstring", docstrings.mark_examples, _BEFORE_NAPOLEON)
     app.connect("autodoc-process-docstring", docstrings.add_types, _AFTER_NAPOLEON)
