@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from mpec.formats.instances import from_dict, read, write
     from mpec.formats.tables.frames import from_frames, from_networkx, to_frames, to_networkx
     from mpec.models import formulate, solve_formulation
+    from mpec.plugins import load_plugin, register
     from mpec.solving import solve
     from mpec.verification import verify
 
@@ -44,8 +45,10 @@ __all__ = [
     "from_frames",
     "from_networkx",
     "guarantee",
+    "load_plugin",
     "methods",
     "read",
+    "register",
     "solve",
     "solve_formulation",
     "to_frames",
@@ -58,6 +61,7 @@ _HOMES = (
     "core.errors",
     "core.method",
     "catalogue",
+    "plugins",
     "formats.instances",
     "core.result",
     "core.run",
@@ -69,4 +73,4 @@ _HOMES = (
 )
 
 
-__getattr__, __dir__ = lazy_names(__name__, __all__, _HOMES, subpackages=["experiments"])
+__getattr__, __dir__ = lazy_names(__name__, __all__, _HOMES, subpackages=["experiments", "variants"])

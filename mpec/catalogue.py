@@ -1,7 +1,8 @@
-"""The installed methods. Packages add theirs through the entry-point group `mpec.methods`."""
+"""The methods: those of the entry-point group `mpec.methods`, those of plug-ins, and those that variants get."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 from mpec.core.errors import InputError, NotApplicableError
 from mpec.core.files.spelling import listed, nearest
 from mpec.core.method import Method
-from mpec.plugins import from_file, names_a_file
+from mpec.plugins import added_methods, from_file, names_a_file
+from mpec.problems import base_of, name_of, variants
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +29,29 @@ def methods(problem: str | None = None) -> list[Method]:
         >>> [method.name for method in mpec.methods("tolls")][:3]
         ['exact', 'kkt', 'milp']
     """
-    return [method for method in _installed() if problem in (None, method.problem)]
+    # A variant's own method replaces one that it inherits, but nothing replaces an installed one.
+    found = {(method.problem, method.name): method for method in _installed()}
+    for method in added_methods():
+        if found.setdefault((method.problem, method.name), method) is not method:
+            _warn_that_name_is_taken(method.name, method.problem)
+    for method in _of_variants():
+        found.setdefault((method.problem, method.name), method)
+    chosen = [method for method in found.values() if problem in (None, method.problem)]
+    return sorted(chosen, key=lambda method: not method.is_exact)
+
+
+@cache
+def _warn_that_name_is_taken(name: str, problem: str) -> None:
+    _log.warning("The plug-in's method %s is ignored for %s: that name is taken.", name, problem)
+
+
+def _of_variants() -> Iterator[Method]:
+    """Our heuristics for the problem that a variant extends."""
+    for name, kind in variants().items():
+        if base := base_of(kind):
+            for method in _installed():
+                if method.problem == name_of(base) and str(method.function).startswith("mpec.") and not method.is_exact:
+                    yield replace(method, problem=name, guarantee=None)
 
 
 def resolve(method: str | Method | Callable[..., Any], problem: str) -> Method:
@@ -64,7 +88,7 @@ def _installed() -> list[Method]:
                     _log.warning("The plug-in %s is ignored for %s: that name is taken.", point.value, method.name)
         except Exception as error:
             _log.warning("The plug-in %s cannot be loaded: %s", point.value, error)
-    return sorted(found.values(), key=lambda method: not method.is_exact)
+    return list(found.values())
 
 
 def _ours_first(point: EntryPoint) -> tuple[bool, str]:

@@ -10,6 +10,7 @@ from mpec.core.files.text import read_bytes, write_bytes
 from mpec.core.instance import Instance
 from mpec.core.run import Ledger
 from mpec.core.runtime import clock
+from mpec.problems import is_variant
 
 _log = logging.getLogger(__name__)
 
@@ -47,6 +48,8 @@ def check_certificate(instance: Instance, path: str | Path) -> float:
     """
     from mpec.certificates.checking import confirmed_bound
 
+    if is_variant(instance):
+        raise BeyondRangeError("the checker knows no variant's evaluator")
     try:
         return confirmed_bound(instance.model_dump(by_alias=True), unpack(read_bytes(path)))
     except UnreadableError as error:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -23,10 +24,15 @@ from mpec.core.runtime import clock
 from mpec.core.runtime.interrupts import stopping_politely
 from mpec.core.runtime.seeding import seeded_globals
 from mpec.core.settings import RESOLUTION, Settings
+from mpec.problems import as_base, is_variant
 
 INTERRUPTED = "stopped by Ctrl-C"
 _TOO_LATE = "the time was up before it offered a design"
 _NO_ANSWER = "it returned None and offered no design; return a design, or pass one to run.offer"
+# Our modules whose methods assume nothing of the instance but its evaluator, or its own model.
+_FOR_ANY_PROBLEM = "mpec.variants", "mpec.models", "mpec.solving", "mpec.verification", "mpec.experiments"
+_NO_GUARANTEES = {"guarantee": None, "instance_guarantee": None}
+_NO_CLAIMS = {"lower_bound": None, "gap": None, **_NO_GUARANTEES}
 
 
 def solve(
@@ -67,13 +73,16 @@ def solve(
     chosen = validate(Settings, settings, "settings")
     function = method.load()
     options = check_options(function, method.name, options or {})
-    _check_extras(method, start, certificate)
+    _check_extras(instance, method, start, certificate)
 
     is_ours = str(getattr(function, "__module__", "")).partition(".")[0] == "mpec"
+    is_changed = is_variant(instance)
+    if is_changed and is_ours and not function.__module__.startswith(_FOR_ANY_PROBLEM):
+        return _by_base_problem(instance, method, options, settings)
     # Someone else's code gets a copy, so that no slip in it can change what the evaluator sees.
     given = instance if is_ours else instance.model_copy()
     recorder = None if certificate is None else Recorder(len(instance.links))
-    ledger = Ledger(instance, on_progress, recorder=recorder)
+    ledger = Ledger(instance, on_progress, recorder=recorder, takes_proofs=method.is_exact or not is_changed)
     arguments = (given, Run(ledger, chosen)) if method.takes_run else (given,)
     claims: dict[str, Any] = {}
     # With no seed given, a caller's own seeding of the global generators stands.
@@ -92,6 +101,7 @@ def solve(
 
     if claims.get("guarantee") is None and not ledger.is_interrupted:
         claims["guarantee"] = _as_ratio(method.guarantee or getattr(function, "guarantee", None))
+    claims |= _NO_GUARANTEES if is_changed else {}
     if certificate is not None:
         claim_what_is_certified(ledger, chosen.tolerance)
     findings = marked_if_late(_findings(ledger, chosen) | claims, ledger.seconds_to_design, chosen.time_limit)
@@ -115,12 +125,36 @@ def solve(
     )
 
 
-def _check_extras(method: Method, start: Design | None, certificate: str | Path | None) -> None:
+def _by_base_problem(
+    variant: Instance, method: Method, options: Mapping[str, Any], settings: Mapping[str, Any]
+) -> Result:
+    """Run one of our heuristics on the problem that a variant extends. Only its design carries over."""
+    try:
+        base = as_base(variant)
+    except InputError as error:
+        raise NotApplicableError(f"{method.name} does not apply: {error}") from None
+    if method.is_exact:
+        cause = f"it proves {base.problem}, which {type(variant).__name__} changes; see docs/variants.md"
+        raise NotApplicableError(f"{method.name} does not apply: {cause}")
+    found = solve(base, replace(method, problem=base.problem), options=options, **settings)
+    if found.design is None:
+        return found.model_copy(update={"problem": variant.problem, "status": "unknown", **_NO_CLAIMS})
+    scored = solve(variant, lambda _: found.design)
+    if scored.status == "rejected":
+        cause = f"its design for {base.problem} is rejected: {scored.reason}"
+        raise NotApplicableError(f"{method.name} does not apply: {cause}")
+    score = {"objective": scored.objective, "flows": scored.flows, "details": scored.details}
+    return found.model_copy(update={"problem": variant.problem, "status": "feasible", **score, **_NO_CLAIMS})
+
+
+def _check_extras(instance: Instance, method: Method, start: Design | None, certificate: str | Path | None) -> None:
     if start is not None and not method.is_exact:
         raise InputError(f"only exact methods take a starting design, and {method.name} is not one")
     if certificate is not None:
         if not method.is_exact:
             raise InputError(f"only exact methods write a certificate, and {method.name} is not one")
+        if is_variant(instance):
+            raise InputError(f"{instance.problem}: the checker knows only our problems, so it gets no certificate")
         require_writable(Path(certificate))
 
 

@@ -1,6 +1,7 @@
 """Re-score a saved result, or anyone's design, and confirm or try to refute its bound."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from pydantic import ConfigDict
 from mpec.catalogue import methods
 from mpec.certificates.format import BeyondRangeError, InvalidError
 from mpec.certifying import check_certificate
-from mpec.core.errors import InputError
+from mpec.core.errors import InputError, NotApplicableError
 from mpec.core.files.records import validate
 from mpec.core.instance import Instance
 from mpec.core.result import CLAIM_TOLERANCE, Result, exceeds, relative_gap
@@ -176,7 +177,8 @@ def _other_results(instance: Instance, designs: Iterable[ArrayLike]) -> list[Res
 
     results = [solve(instance, offer_all)]
     if any(method.name == "descent" for method in methods(instance.problem)):
-        results.append(solve(instance, "descent", time_limit=_SEARCH_SECONDS))
+        with suppress(NotApplicableError):  # A variant may reject its design.
+            results.append(solve(instance, "descent", time_limit=_SEARCH_SECONDS))
     return results
 
 

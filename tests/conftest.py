@@ -105,3 +105,9 @@ def _slower_machine(request, monkeypatch):
 def ticking_clock(monkeypatch):
     """A millisecond passes at each reading, so `time_limit=0.2` allows 200 readings."""
     return TickingClock(monkeypatch)
+
+
+@pytest.fixture(autouse=True)
+def _no_plugins_of_other_tests(monkeypatch):
+    monkeypatch.setattr("mpec.problems._added", {})
+    monkeypatch.setattr("mpec.plugins._added_methods", {})

@@ -56,7 +56,8 @@ def test_no_docstring_is_misread_by_the_site():
 @pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")])
 def test_the_example_is_true(name, cli):
     """An example may use `mpec`, and the public names of both packages."""
-    names = {key.partition(".")[2]: thing for key, thing in PUBLIC.items()} | {"mpec": mpec, "experiments": experiments}
+    names = {name: getattr(package, name) for package in (mpec, experiments) for name in package.__all__}
+    names |= {"mpec": mpec, "experiments": experiments}
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, 0)
     report = []
     outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example, out=report.append)

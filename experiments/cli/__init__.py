@@ -4,17 +4,42 @@ import atexit
 import contextlib
 import errno
 import gc
+import inspect
 import logging
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
+import mpec
 from mpec.core.errors import MpecError
 from mpec.experiments.cli import benchmark_sets, data, experiments, exporting, making, searching, solving, traffic
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+_WITHOUT_PLUGINS = "demo", "reproduce", "generate", "import", "schema", "benchmark"
+_Plugins = Annotated[
+    list[str] | None, typer.Option(metavar="FILE", help="Load your own problems and methods. Repeatable.")
+]
+
+
+def _taking_plugins(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with the flag --plugin, whose files are loaded before it starts."""
+
+    def with_plugins(*, plugin: list[str] | None, **arguments: Any) -> None:
+        for file in plugin or ():
+            mpec.load_plugin(file)
+        command(**arguments)
+
+    signature = inspect.signature(command)
+    flag = inspect.Parameter("plugin", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Plugins)
+    vars(with_plugins)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), flag])
+    with_plugins.__annotations__ = {**command.__annotations__, "plugin": _Plugins}
+    with_plugins.__doc__ = command.__doc__
+    return with_plugins
+
 
 app = typer.Typer(
     add_completion=False,
@@ -44,7 +69,8 @@ for command in (
     traffic.assign,
     traffic.benchmark,
 ):
-    app.command(command.__name__.rstrip("_"))(command)
+    name = command.__name__.rstrip("_")
+    app.command(name)(command if name in _WITHOUT_PLUGINS else _taking_plugins(command))
 app.add_typer(data.app, name="data")
 
 

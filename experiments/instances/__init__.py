@@ -107,8 +107,8 @@ def from_family(family: str, problem: str | None, seed: int, options: Mapping[st
     problem = problem or next((name for name, known in FAMILIES.items() if family in known), None)
     if problem is not None:
         problem_named(problem)
-    if problem is None or family not in FAMILIES[problem]:
-        known = FAMILIES[problem] if problem else [name for names in FAMILIES.values() for name in names]
+    if problem is None or family not in FAMILIES.get(problem, {}):
+        known = FAMILIES.get(problem, {}) if problem else [name for names in FAMILIES.values() for name in names]
         raise InputError(f"unknown family {family!r}; {nearest(family, known)}")
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f"the seed must be a whole number that is not negative, not {seed!r}")

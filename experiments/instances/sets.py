@@ -15,6 +15,7 @@ from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
 from mpec.core.result import Result, exceeds, relative_gap
 from mpec.experiments.instances import frozen, named
+from mpec.experiments.runner.versions import problem_version
 from mpec.formats.instances import read
 from mpec.problems import problem_named
 from mpec.solving import INTERRUPTED, solve
@@ -54,6 +55,8 @@ def _checked(records: Path, stored: frozen.Stored) -> Instance:
     instance = read(path)
     if frozen.content_of(instance) != stored.content:
         raise InputError(f"{path}: the instance has changed since it was frozen")
+    if stored.problem_version != problem_version(instance.problem):
+        raise InputError(f"{path}: the plug-in for {instance.problem} has changed; run `mpec freeze` again")
     try:
         result = verify(instance, stored.best)
     except InputError as error:
@@ -81,7 +84,7 @@ def freeze(
         certify: Whether to prove with certificates, and check them. A result then has its `confirmed_bound`.
 
     Returns:
-        Each instance's best known solution: its best design and its best bound.
+        Each instance's best known solution, which holds its best design and its best bound.
 
     Raises:
         InputError: If a name is not allowed or is taken by another instance, or an instance gets no design.
@@ -98,6 +101,9 @@ def freeze(
         if on_progress:
             on_progress(done, len(instances))
         old = known.get(name)
+        code = problem_version(instance.problem)
+        if old and old.problem_version != code:  # What was proven for another evaluator or model says nothing.
+            old = None
         if old and old.best.status == "optimal" and (old.is_confirmed or not certify):
             continue
         best = improved(instance, old.best if old else None, time_limit, certify=certify)
@@ -105,7 +111,8 @@ def freeze(
             cause = "; ".join(best.violations) or best.reason or "there was no design within the time limit"
             raise InputError(f"{name}: it cannot be frozen: {cause}")
         summary = f"{len(instance.links)} links"
-        frozen.store(folder, known, name, instance, best, summary=summary, obtained=obtained_by(best))
+        about = {"summary": summary, "obtained": obtained_by(best), "problem_version": code}
+        frozen.store(folder, known, name, instance, best, **about)
     return {name: known[name].best for name in instances}
 
 

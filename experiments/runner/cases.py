@@ -23,6 +23,7 @@ from mpec.experiments.runner.suite import InstanceEntry, Suite, grid
 from mpec.experiments.runner.versions import digest, package_version
 from mpec.formats.instances import format_instance
 from mpec.network.latency_class import LatencyClass
+from mpec.problems import PROBLEMS, is_variant
 
 
 class Made(NamedTuple):
@@ -54,7 +55,8 @@ def make_cases(suite: Suite, path: Path, folder: RunFolder | None) -> list[Made]
                 fingerprint = None if source.inputs is None else digest(*code, source.label, source.inputs)
                 case = earlier.get(fingerprint) if fingerprint else None
                 text = folder.instance_text(case.digest) if folder and case else None
-                if case is None or not text:
+                # A variant's defaults, which its text holds, are its plug-in's to change.
+                if case is None or not text or case.problem not in PROBLEMS:
                     case, text = _make(source, fingerprint)
                 own_name = case.name.partition(_APART)[0]
                 case = case.model_copy(update={"group": source.group, "name": own_name})
@@ -101,7 +103,9 @@ def _make(source: _Source, fingerprint: str | None) -> tuple[Case, str]:
 
 def latency_class_of(instance: Instance) -> str:
     """The class that decides the guarantees. Only those for capacities depend on one."""
-    return LatencyClass.of(instance.open_latencies).name if isinstance(instance, CapacityInstance) else ""
+    if not isinstance(instance, CapacityInstance) or is_variant(instance):
+        return ""
+    return LatencyClass.of(instance.open_latencies).name
 
 
 def _sources(entry: InstanceEntry, base: Path) -> Iterator[_Source]:

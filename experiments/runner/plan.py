@@ -16,10 +16,10 @@ from mpec.experiments.runner.cases import Made, make_cases
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case, Manifest, Row, RowName, Task
 from mpec.experiments.runner.suite import MOST_TASKS, MethodEntry, Suite, grid
-from mpec.experiments.runner.versions import code_version, digest, sources_of
+from mpec.experiments.runner.versions import code_version, digest, problem_version, sources_of
 from mpec.formats.designs import read_design
 from mpec.formats.instances import from_dict
-from mpec.plugins import names_a_file, split_name
+from mpec.plugins import files_behind, load_plugin, names_a_file, split_name
 
 _DESIGN_SUFFIXES = "json", "csv", "tsv", "txt", "dat", "xlsx"
 
@@ -45,6 +45,7 @@ class _Choice(NamedTuple):
 def make_plan(suite: Suite, path: Path, folder: RunFolder | None = None) -> Plan:
     """Files are looked for beside `path`, which is also the name that messages give the suite."""
     _check_size(suite, path)
+    _load_plugins(suite, path)
     made = make_cases(suite, path, folder)
     choices: dict[tuple[int, str], list[_Choice]] = {}
     entries: dict[tuple[str, str], RowName] = {}
@@ -71,6 +72,14 @@ def make_plan(suite: Suite, path: Path, folder: RunFolder | None = None) -> Plan
         rows=tuple(entries.values()),
     )
     return Plan(manifest, {one.case.digest: one.text for one in made}, tasks, settled)
+
+
+def _load_plugins(suite: Suite, path: Path) -> None:
+    for index, name in enumerate(suite.plugins):
+        try:
+            load_plugin(path.parent / name)
+        except InputError as error:
+            raise InputError(f"{path}: plugins[{index}]: {error}") from None
 
 
 def _check_size(suite: Suite, path: Path) -> None:
@@ -118,6 +127,8 @@ def _choices(suite: Suite, index: int, problem: str, path: Path) -> Iterator[_Ch
                     version=code_version(None),
                     guarantee=entry.guarantee,
                     memory_limit=suite.memory_limit,
+                    plugins={str(file): sources_of(file) for file in files_behind(problem, entry.name)},
+                    problem_version=problem_version(problem),
                 )
                 try:
                     yield _Choice(label, task, entry.designs) if entry.designs else _Choice(label, _checked(task, path))
@@ -161,7 +172,7 @@ def _task(choice: _Choice, made: Made, suite: Suite, path: Path) -> tuple[Task, 
         row = task.unsolved("skipped", choice.why_skipped)
     elif choice.designs:
         task, row = _with_given_design(task, choice.designs, made.case, path.parent)
-    elif task.is_exact and suite.certificates:
+    elif task.is_exact and suite.certificates and not task.problem_version:
         task = dataclasses.replace(task, is_certified=True)
     elif task.method == "exact" and suite.stored_bounds and known and (known.gap or 0) <= task.settings.tolerance:
         reason = "from the benchmark set; stored_bounds = false proves it afresh"
@@ -185,4 +196,6 @@ def _key(task: Task, case: Case, settled: Row | None) -> str:
     facts = [task.method, task.options, task.settings.model_dump(), task.guarantee, task.given, reason]
     if task.is_certified:
         facts.append("certified")
+    if task.problem_version or task.plugins:
+        facts += [task.problem_version, *(digest(*sources.values()) for sources in task.plugins.values())]
     return digest(case.digest, task.version, facts, *task.sources.values())

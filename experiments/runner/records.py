@@ -76,6 +76,10 @@ class Task:
     """For file.py:function, where the runner found the file."""
     sources: dict[str, bytes] = field(default_factory=dict)
     """That file, and the neighbours that it imports."""
+    plugins: dict[str, dict[str, bytes]] = field(default_factory=dict)
+    """The same for each plug-in that states the problem or the method, by where the runner found it."""
+    problem_version: str | None = None
+    """For a variant, a hash of the code that states it."""
     given: dict[str, Any] | None = None
     """A design to score in place of running a method, with what is claimed for it."""
     is_certified: bool = False

@@ -107,6 +107,8 @@ class InstanceEntry(Record):
 class Suite(Settings):
     format: Version = 1
     name: str | None = None
+    plugins: _Texts = ()
+    """Files with problems and methods of the user's own."""
     memory_limit: Positive | None = None
     """Gigabytes for each task."""
     certificates: StrictBool = False

@@ -14,6 +14,8 @@ import psutil
 
 from mpec.core.files.text import read_bytes
 from mpec.core.method import Method
+from mpec.plugins import added_methods, files_behind
+from mpec.problems import PROBLEMS, problem_named
 
 _PACKAGES = "mpec-bench", "numpy", "scipy", "numba", "pyomo", "highspy", "pyscipopt", "gurobipy"
 
@@ -47,8 +49,19 @@ def code_version(method: Method | None) -> str:
     """Of `mpec`, whose evaluator scores every row, and of the package that an installed method comes from."""
     function = method.function if method else "mpec"
     home = function.partition(":")[0] if isinstance(function, str) else getattr(function, "__module__", "mpec")
+    if method in added_methods():  # Its file is hashed with the task.
+        home = "mpec"
     package = "mpec.heuristics" if home.startswith("mpec.heuristics.") else home.partition(".")[0]
     return digest(package_version("mpec"), package_version(package))
+
+
+def problem_version(problem: str) -> str | None:
+    """Of the plug-in that states a variant: its package, or its file and that file's neighbours. None for ours."""
+    if problem in PROBLEMS:
+        return None
+    if files := files_behind(problem):
+        return digest(*(source.replace(b"\r\n", b"\n") for source in sources_of(files[0]).values()))
+    return package_version(problem_named(problem).__module__.partition(".")[0])
 
 
 def sources_of(script: Path) -> dict[str, bytes]:

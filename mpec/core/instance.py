@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from mpec.core.designs import Design, as_numbers, without_noise
 from mpec.core.display import MOST_ROWS, brief, facts_as_html, rows_as_html
-from mpec.core.errors import RejectedDesignError
+from mpec.core.errors import InputError, RejectedDesignError
 from mpec.core.nodes import Node as Node
 from mpec.core.nodes import one_spelling as one_spelling
 from mpec.core.result import exceeds
@@ -154,9 +154,14 @@ class Instance(Record):
     def _checked_evaluation(self, design: Floats) -> Evaluation:
         with np.errstate(over="ignore", invalid="ignore"):
             evaluation = self._evaluate(design)
+        # A plug-in's evaluator may slip.
+        if not isinstance(evaluation, Evaluation) or np.shape(evaluation.flows) != design.shape:
+            raise InputError(f"{self.problem}: _evaluate must return Evaluation(cost, flows), with one flow a link")
         if not np.isfinite(evaluation.objective):
             raise RejectedDesignError("the design's cost overflows")
-        return replace(evaluation, design=design)
+        if evaluation.objective < 0:
+            raise InputError(f"{self.problem}: a design costs {evaluation.objective:.9g}; no cost may be negative")
+        return replace(evaluation, flows=np.asarray(evaluation.flows, float), design=design)
 
     def refutes(self, design: ArrayLike, objective: float, lower_bound: float) -> bool:
         """Whether a design with this objective shows a lower bound to be false.

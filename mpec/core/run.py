@@ -68,6 +68,8 @@ class Ledger:
     last_rejection: str | None = None
     recorder: Recorder | None = None
     """If a certificate is wanted."""
+    takes_proofs: bool = True
+    """False for a heuristic on a variant: its bound may rest on a theorem about another problem."""
 
     @property
     def objective(self) -> float:
@@ -86,6 +88,7 @@ class Ledger:
     def raise_bound(self, bound: float) -> bool:
         """Take the bound if it is finite and the best so far, and say whether it is."""
         is_higher = math.isfinite(bound) and (self.lower_bound is None or bound > self.lower_bound)
+        is_higher = is_higher and self.takes_proofs
         if is_higher:
             self.lower_bound = max(float(bound), 0.0)  # No problem has a negative cost.
             self._announce()
@@ -173,7 +176,8 @@ class Run:
 
     def prove_infeasible(self, reason: str) -> None:
         """State that no design is feasible, with the reason that the result is to give."""
-        self._ledger.why_infeasible = reason
+        if self._ledger.takes_proofs:
+            self._ledger.why_infeasible = reason
 
     @property
     def objective(self) -> float:

@@ -4,7 +4,7 @@ import hashlib
 import json
 from functools import cache, partial
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from mpec.core.errors import InputError
 from mpec.core.files.records import format_json, read_json, validate
@@ -71,6 +71,8 @@ class Stored(Record):
     obtained: str
     group: str | None = None
     """Instances of one group share a mean in a report."""
+    problem_version: str | None = None
+    """For a variant, a hash of the plug-in with which the bound was proven."""
     best: Result
     """Its `confirmed_bound` is what a certificate has confirmed, if one has been checked."""
 
@@ -129,7 +131,7 @@ def record(name: str, instance: Instance, best: Result, summary: str, obtained: 
     store(FOLDER, records(), name, instance, best, summary=summary, obtained=obtained)
 
 
-def store(folder: Path, known: dict[str, Stored], name: str, instance: Instance, best: Result, **about: str) -> None:
+def store(folder: Path, known: dict[str, Stored], name: str, instance: Instance, best: Result, **about: Any) -> None:
     """Add an instance and its best known solution to a set, and write both in the set's folder."""
     if name in known and known[name].content != content_of(instance):
         raise InputError(f"{name}: the set has another instance of this name")

@@ -27,9 +27,9 @@ from mpec.core.result import Result, marked_if_late
 from mpec.core.run import Progress
 from mpec.core.runtime import clock
 from mpec.experiments.runner.records import Row, Task
-from mpec.experiments.runner.versions import code_version, digest, environment
+from mpec.experiments.runner.versions import code_version, digest, environment, problem_version
 from mpec.formats.instances import from_dict
-from mpec.plugins import describe_failure, from_file, split_name
+from mpec.plugins import describe_failure, from_file, load_plugin, split_name
 from mpec.solving import solve
 
 _MOST_HISTORY = 200
@@ -61,11 +61,15 @@ def perform(task: Task) -> tuple[str, Any]:
     try:
         with clock.paused():
             environment()  # It is slow only the first time.
-            instance = from_dict(json.loads(task.instance))
             try:
+                for plugin, sources in task.plugins.items():
+                    load_plugin(_script_here(plugin, tuple(sources.items())))
+                if problem_version(task.problem) != task.problem_version:
+                    return "refused", f"a worker's code for {task.problem} differs from the runner's; install the same"
                 method = _method(task)
             except MpecError as error:
                 return "refused", f"a worker cannot load {task.method}: {error}"
+            instance = from_dict(json.loads(task.instance))
             method.load()  # Importing can take longer than a short time limit, and is not solving.
             if code_version(None if task.script or task.given else method) != task.version:
                 return "refused", f"a worker's code for {task.method} differs from the runner's; install the same"
@@ -129,7 +133,8 @@ def _explain(error: BaseException) -> str:
 
 def _method(task: Task) -> Method:
     if given := task.given:
-        method = Method(task.method, task.problem, lambda _: Proposal(given["design"], given.get("lower_bound")))
+        proposal = Proposal(given["design"], given.get("lower_bound"))
+        method = Method(task.method, task.problem, lambda _: proposal, is_exact=task.is_exact)
     elif task.script:
         script = _script_here(task.script, tuple(task.sources.items()))
         method = from_file(f"{script}:{split_name(task.method)[1]}", task.problem)
