@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -23,7 +24,7 @@ def run_suite(
     out: str | Path,
     *,
     jobs: int = 1,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     retry: bool = False,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> pd.DataFrame:
@@ -33,7 +34,7 @@ def run_suite(
         suite: A TOML file, as docs/suites.md describes it.
         out: The run folder. It is made if it is missing.
         jobs: How many tasks run at once on this machine.
-        scheduler: The address of a Dask scheduler, to run on its cluster instead.
+        scheduler: A Dask cluster, or the address of its scheduler, to run there instead.
         retry: Whether the rows of status "error" run again.
         on_progress: Is told how many tasks are done, and of how many.
 
@@ -55,7 +56,7 @@ def run(
     path: Path,
     folder: RunFolder,
     jobs: int = 1,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     retry: bool = False,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> pd.DataFrame:
@@ -86,7 +87,7 @@ def run(
     return results
 
 
-def _outcomes(tasks: list[Task], jobs: int, scheduler: str | None) -> Generator[tuple[Task, Row]]:
+def _outcomes(tasks: list[Task], jobs: int, scheduler: Any) -> Generator[tuple[Task, Row]]:
     if scheduler and tasks:
         from mpec.experiments.runner.workers.cluster import run_on_cluster
 

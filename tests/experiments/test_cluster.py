@@ -5,10 +5,12 @@ import importlib.util
 import os
 import re
 import signal
+import socket
 import subprocess
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 from mpec import experiments
@@ -73,14 +75,14 @@ def test_the_slurm_recipe_replaces_a_job_that_has_reached_its_walltime(tmp_path,
         Path(name).chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT", "0.1s")
-    on_loopback = {
-        "scheduler_options": {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        "worker_extra_args": list(LOOPBACK),
-        "nanny": False,
-    }
+    loopback = next(name for name, own in psutil.net_if_addrs().items() if "127.0.0.1" in (one.address for one in own))
     recipe = re.search(r"```py\n(.*?)```", (ROOT / "docs" / "suites.md").read_text("utf-8"), re.DOTALL)[1]
-    smaller = {"jobs=10": "jobs=1", "sleep(60)": "sleep(0.2)", "cores=8": f"**{on_loopback}, cores=1"}
+    smaller = {"jobs=10": "jobs=1", "sleep(60)": "sleep(0.2)", "cores=8": "nanny=False, cores=1"}
+    smaller["ib0"] = loopback
     Path("recipe.py").write_text(functools.reduce(lambda text, pair: text.replace(*pair), smaller.items(), recipe))
+
+    def connections(process):
+        return (getattr(process, "net_connections", None) or process.connections)()  # Renamed in psutil 6.
 
     def jobs():
         return [int(job) for job in Path("jobs").read_text().split()]
@@ -88,6 +90,10 @@ def test_the_slurm_recipe_replaces_a_job_that_has_reached_its_walltime(tmp_path,
     with started(module="recipe") as script:
         try:
             wait_for(Path("calls").exists)
+            job = psutil.Process(jobs()[0])
+            family = [psutil.Process(script.pid), job, *job.children(recursive=True)]
+            assert {one.laddr.ip for member in family for one in connections(member)} == {"127.0.0.1"}
+            assert any("tls://" in " ".join(member.cmdline()) for member in family[1:])
             os.killpg(jobs()[0], signal.SIGKILL)
             assert script.wait(120) == 0
         finally:
@@ -110,3 +116,34 @@ def test_a_run_whose_scheduler_is_lost_ends_with_a_message(suite, monkeypatch):
             scheduler.kill()
             assert runner.wait(120) == 2
     assert "the cluster was lost" in said.read_text()
+
+
+@pytest.mark.slow
+def test_the_scheduler_needs_no_package_and_a_worker_without_it_is_named(cli, suite):
+    suite(["bad.py:plain"], seeds=2)
+    Path("bare/mpec").mkdir(parents=True)
+    Path("bare/mpec/__init__.py").write_text("raise ModuleNotFoundError(\"No module named 'mpec'\")")
+    quiet = {"module": "dask", "stderr": subprocess.DEVNULL}
+    bare = {**quiet, "cwd": "bare"}  # There, `import mpec` finds the stand-in.
+    note = Path("at.json").absolute()
+    with started("scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", note, **bare):
+        address = wait_for(lambda: note.exists() and re.search(r"tcp://[\d.:]+", note.read_text()))[0]
+        worker = "worker", address, *LOOPBACK, "--nthreads", 1, "--no-nanny"
+        run = "run", "suite.toml", "--out", "out", "--scheduler", address
+        with started(*worker, **bare) as lacking:
+            finished = cli(*run)
+            assert lacking.poll() is None
+        assert finished.status == 2
+        assert "No module named 'mpec'" in finished.err
+        assert "install this release of mpec-bench" in finished.err
+        with started(*worker, **quiet):
+            assert cli(*run).status == 0
+    assert list(experiments.read_results("out")["status"]) == ["feasible"] * 2
+
+
+def test_a_tls_address_without_keys_gets_a_message(cli, suite):
+    suite(["bad.py:plain"])
+    with socket.socket() as silent:  # Ours, and not listening.
+        silent.bind(("127.0.0.1", 0))
+        address = f"tls://127.0.0.1:{silent.getsockname()[1]}"
+        cli("run", "suite.toml", "--out", "out", "--scheduler", address).assert_refused("TLS")

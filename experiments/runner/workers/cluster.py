@@ -1,6 +1,7 @@
 """Tasks on a Dask cluster. Each Dask thread keeps a worker process of its own, under the same hard limits."""
 
 import logging
+import pickle
 import threading
 import time
 import uuid
@@ -25,33 +26,63 @@ _log = logging.getLogger(__name__)
 _supervisors: dict[tuple[str, int], Supervisor] = {}
 
 
-def run_on_cluster(tasks: Sequence[Task], address: str) -> Generator[tuple[Task, Row]]:
-    """Rows as they finish. Dask runs again elsewhere the tasks of a worker that is lost."""
+class _Call:
+    """Unpickling this performs the task.
+
+    So Dask itself handles only bytes and `pickle.loads`. The scheduler needs none of our code, and a worker that
+    lacks it fails the task with an ImportError, where otherwise the worker itself would die.
+    """
+
+    def __init__(self, task: Task, run: str, runner: str) -> None:
+        self._arguments = task, run, runner
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _pickled_outcome, self._arguments
+
+
+def run_on_cluster(tasks: Sequence[Task], scheduler: Any) -> Generator[tuple[Task, Row]]:
+    """Rows as they finish. Dask runs again elsewhere the tasks of a worker that is lost.
+
+    `scheduler` is an address, or a cluster object, which also brings its TLS keys.
+    """
+    address = getattr(scheduler, "scheduler_address", scheduler)
     try:
         import distributed
     except ImportError:
         raise MpecError("--scheduler needs Dask: install the extra `cluster`, or pip install distributed") from None
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
+    except (TypeError, RuntimeError) as error:
+        raise InputError(f"--scheduler {address}: Dask cannot connect; check its settings for TLS ({error})") from None
     with client:
         run = uuid.uuid4().hex
         keys = [f"mpec-{run}-{task.key}" for task in tasks]
         waiting = dict(zip(keys, tasks, strict=True))
-        finished = distributed.as_completed(client.map(_perform, tasks, key=keys, run=run, runner=client.id))
+        calls = [pickle.dumps(_Call(task, run, client.id)) for task in tasks]
+        finished = distributed.as_completed(client.map(pickle.loads, calls, key=keys))
         try:
             for future in _watching_workers(finished, client):
                 task = waiting.pop(future.key)
                 try:
-                    yield task, future.result()
+                    yield task, _row_of(future)
                 except distributed.KilledWorker:
                     yield task, task.unsolved("error", "every cluster worker that took it was lost")
                 future.release()
         except (CancelledError, OSError):
             raise MpecError(f"--scheduler {address}: the cluster was lost; run again to resume") from None
-        except ImportError as error:
-            raise MpecError(f"a cluster worker lacks a package: {error}") from None
+
+
+def _row_of(future: Any) -> Row:
+    try:
+        outcome = pickle.loads(future.result())
+    except (ImportError, AttributeError) as error:
+        advice = "install this release of mpec-bench wherever workers run, and run again to resume"
+        raise MpecError(f"a cluster worker cannot load its task ({error}); {advice}") from None
+    if isinstance(outcome, MpecError):
+        raise outcome
+    return outcome
 
 
 def _watching_workers(finished: Any, client: Any) -> Iterator[Any]:
@@ -82,7 +113,14 @@ def _watching_workers(finished: Any, client: Any) -> Iterator[Any]:
                 )
 
 
-def _perform(task: Task, *, run: str, runner: str) -> Row:
+def _pickled_outcome(task: Task, run: str, runner: str) -> bytes:
+    try:
+        return pickle.dumps(_perform(task, run, runner))
+    except MpecError as error:
+        return pickle.dumps(error)
+
+
+def _perform(task: Task, run: str, runner: str) -> Row:
     import distributed
 
     worker = distributed.get_worker()

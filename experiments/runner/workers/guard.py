@@ -45,6 +45,9 @@ if __name__ == "__main__":
     if sys.argv[1] == "watch":
         watch(int(sys.argv[2]), int(sys.argv[3]), os.environ["TMPDIR"])
         sys.exit()
+    # A batch system sends this to every process of a job. It is the runner's to act on: a worker that died of it
+    # would leave a row that blames the method.
+    signal.signal(signal.SIGTERM, lambda *_: None)
     # The argument is the lifeline where there is fork, and elsewhere the runner's process id.
     if hasattr(os, "fork"):
         guard(int(sys.argv[1]), os.environ["TMPDIR"])
