@@ -51,6 +51,8 @@ if __name__ == "__main__":
     # The argument is the lifeline where there is fork, and elsewhere the runner's process id.
     if hasattr(os, "fork"):
         guard(int(sys.argv[1]), os.environ["TMPDIR"])
+        # A method's own pool of processes ends them by SIGTERM.
+        os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, signal.SIG_DFL))
     else:
         command = [sys.executable, "-P", __file__, "watch", sys.argv[1], str(os.getpid())]
         subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
