@@ -33,7 +33,7 @@ def one_cut(instance, trip_index, stretch, shorter_path, multiplier=0.4, trips=N
     written.add(excess=0.2 * least, multiplier_count=1, multiplier_cut=0, multiplier=multiplier, cut_trip=trip_index)
     written.add(
         cut_stretch_length=len(stretch),
-        cut_shorter_path_length=len(shorter_path),
+        cut_rival_length=len(shorter_path),
         cut_arcs=2 * np.array(stretch + shorter_path),
     )
     return written.certificate(1e9)
@@ -109,10 +109,10 @@ def test_a_huge_multiplier_on_a_tie_gains_nothing(monkeypatch):
         links += [link(1, 3, power(first + second, 0), capacity=1)]
         instance = cndp(links, [trip(1, 3)])
         written = RoutePass(3)
-        written.add(cutoff=9, trips=[0], event_kind=[BRANCH, STEP, LEAF, STEP, LEAF], branch_trip=0, branch_subpath=0)
+        written.add(cutoff=9, trips=[0], event_kind=[BRANCH, STEP, LEAF, STEP, LEAF], branch_trip=0, branch_leg=0)
         written.add(branch_arc=4, excess=[5, 5], multiplier_count=[1, 1], multiplier_cut=[0, 1])
         written.add(multiplier=random.uniform(1e12, 2e12, 2), cut_trip=[0, 0], cut_arcs=[4, 0, 2, 0, 2, 4])
-        written.add(cut_stretch_length=[1, 2], cut_shorter_path_length=[2, 1])
+        written.add(cut_stretch_length=[1, 2], cut_rival_length=[2, 1])
         cases.append((instance, written.certificate(1e9), first + second))
     assert all(0.9 * optimum < confirmed(instance, proof) <= optimum for instance, proof, optimum in cases)
     round_to_nearest(monkeypatch)
