@@ -15,6 +15,8 @@ from mpec.core.run import Run
 from mpec.core.types import Floats
 from mpec.network.series_parallel import Piece
 
+_HUGE = 1e300
+
 
 def largest_grid(links: int, gigabytes: float) -> int:
     """A table is kept for each join, and a few more are in use at any time."""
@@ -105,9 +107,13 @@ class DelayTables:
         flow = np.maximum(np.arange(self.steps + 1) - self.is_optimistic, 0) * instance.graph.demand[0] / self.steps
         table = np.full((self.steps + 1, self.steps + 1), latency.at(0.0), dtype=float)
         if not latency.is_constant:
+            capacity = (instance.capacities[piece.link] + self._added(piece.link))[:, None]
             with np.errstate(all="ignore"):
-                utilisation = flow / (instance.capacities[piece.link] + self._added(piece.link))[:, None]
-                table = np.where(utilisation < latency.ceiling, latency.at(utilisation), np.inf)
+                utilisation = np.where(capacity > 0, np.minimum(flow / capacity, _HUGE), np.inf)
+                delay = latency.at(utilisation)
+            if self.is_optimistic:  # An infinite delay proves that nothing fits, so no overflow may give one.
+                delay = np.fmin(delay, _HUGE / len(instance.links))
+            table = np.where(utilisation < latency.ceiling, delay, np.inf)
         table[:, 0] = 0.0
         return table
 

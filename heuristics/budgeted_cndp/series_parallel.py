@@ -34,11 +34,11 @@ def series_parallel(
 
     steps = int(min(_FIRST_STEPS, enough, finest))
     while _offer_design(instance, tree, steps, run):
-        if steps < enough and (bound := _lower_bound(instance, tree, steps, run)) is not None:
-            if bound == math.inf:
+        if steps < enough and (optimistic := DelayTables.fill(instance, tree, steps, run, is_optimistic=True)):
+            if optimistic.delay == math.inf:
                 run.prove_infeasible(NO_FIT)
                 return None
-            run.prove(bound)
+            run.prove(float(instance.graph.demand[0]) * optimistic.delay)
         if run.objective <= (1 + epsilon) * run.lower_bound:
             return Proposal(run.design, guarantee=1 + epsilon)
         if steps >= enough and run.objective < math.inf:
@@ -61,12 +61,6 @@ def _offer_design(instance: BudgetedCndp, tree: Piece, steps: int, run: Run) -> 
     if tables.delay < math.inf:
         run.offer(tables.design())
     return True
-
-
-def _lower_bound(instance: BudgetedCndp, tree: Piece, steps: int, run: Run) -> float | None:
-    """None if the time runs out."""
-    tables = DelayTables.fill(instance, tree, steps, run, is_optimistic=True)
-    return None if tables is None else instance.graph.demand[0] * tables.delay
 
 
 def _finest_grid(links: int, degree: float, epsilon: float, gigabytes: float) -> int:

@@ -21,7 +21,8 @@ def descent(instance: Tolls, run: Run, *, patience: Annotated[int, Field(ge=0)] 
 
     It stops at the time limit, or once `patience` swaps in a row have failed: by default, one for each link.
     """
-    begin(instance, run)
+    if not begin(instance, run):
+        return
     starts = []
     opening = run.share(_OPENING_SHARE)
     for algorithm in (emcd, mct, ct):

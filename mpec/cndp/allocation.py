@@ -18,11 +18,11 @@ _BISECTIONS = 62
 class Allocator:
     """Minimises travel time plus μ · Σ price · y^power over the capacities added, for fixed flows."""
 
-    def __init__(self, instance: CapacityInstance, prices: Floats, power: float, room: Floats) -> None:
+    def __init__(self, instance: CapacityInstance, prices: Floats, power: float, most_added: Floats) -> None:
         self._prices = prices
         self._power = power
-        self._links = np.flatnonzero((room > 0) & ~instance.is_constant)
-        self._room = room[self._links]
+        self._links = np.flatnonzero((most_added > 0) & ~instance.is_constant)
+        self._most_added = most_added[self._links]
         self._capacities = instance.capacities[self._links]
         self._table = cost_table([instance.latencies[link] for link in self._links])
         self._table[:, CAPACITY] = 1.0  # So that utilisations can be given as flows.
@@ -36,7 +36,7 @@ class Allocator:
         prices = multiplier * self._prices[links]
         added = np.zeros(len(flows))
         added[links] = _worth_adding(
-            self._table, flows[links], self._capacities, self._room, prices, float(self._power)
+            self._table, flows[links], self._capacities, self._most_added, prices, float(self._power)
         )
         return added
 
@@ -52,11 +52,11 @@ class Allocator:
 
 @kernel
 def _worth_adding(
-    table: Floats, flows: Floats, capacities: Floats, room: Floats, prices: Floats, power: float
+    table: Floats, flows: Floats, capacities: Floats, most_added: Floats, prices: Floats, power: float
 ) -> Floats:
     """Widen each link until one more unit saves u² · S′(u), just what it costs. All links are bisected at once."""
     low = np.full(len(flows), _LEAST_ADDED)
-    high = np.minimum(room, _MOST_ADDED)
+    high = np.minimum(most_added, _MOST_ADDED)
     measures = np.empty((3, len(flows)))
     delays_caused = measures[1]  # u · S′(u)
     for _ in range(_BISECTIONS):

@@ -64,19 +64,19 @@ class CapacityInstance(RoadInstance):
 
     def most_added(self, cost_to_spare: float = np.inf) -> Floats:
         """What each link could get if no other got anything, when the objective has this much to spare."""
-        money = cost_to_spare if self.investment_weight else self.spending_limit
+        funds = cost_to_spare if self.investment_weight else self.spending_limit
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            affordable = np.where(self.prices > 0, (money / self.prices) ** (1 / self.price_power), np.inf)
+            affordable = np.where(self.prices > 0, (funds / self.prices) ** (1 / self.price_power), np.inf)
         return np.minimum(self.max_added, affordable)
 
     @property
     def is_unlimited(self) -> Mask:
         """The links that can be opened, or widened, to run at their free-flow time for next to nothing."""
-        room = self.most_added()
-        is_money_free = self.spending_limit == np.inf and not self.investment_weight
-        can_grow_for_free = ((self.prices == 0) | is_money_free) & (room == np.inf)
+        most_added = self.most_added()
+        is_spending_free = self.spending_limit == np.inf and not self.investment_weight
+        can_grow_for_free = ((self.prices == 0) | is_spending_free) & (most_added == np.inf)
         # A constant link needs only a sliver of capacity.
-        can_be_opened = (self.capacities == 0) & (room > 0)
+        can_be_opened = (self.capacities == 0) & (most_added > 0)
         return np.where(self.is_constant, can_be_opened, can_grow_for_free)
 
     @property
@@ -113,7 +113,7 @@ class CapacityInstance(RoadInstance):
 
     @property
     def ample(self) -> Floats:
-        """A design that spreads the money over all links, and so opens every route."""
+        """A design that spreads the budget over all links, and so opens every route."""
         return self.within_limits(np.minimum(self.most_added(), 2 * self.graph.demand.sum()))
 
     def within_limits(self, added: Floats) -> Floats:
@@ -149,11 +149,11 @@ class CapacityInstance(RoadInstance):
         return flow / max(utilisation, 1e-90)
 
     def _sliver(self, link: int, flow: float, typical_time: float) -> float:
-        """A capacity that opens a constant link for a negligible share of the money at stake."""
-        money = typical_time * flow if self.investment_weight else self.spending_limit / len(self.links)
-        if not self.prices[link] or money == np.inf:
+        """A capacity that opens a constant link for a negligible share of the cost or budget at stake."""
+        funds = typical_time * flow if self.investment_weight else self.spending_limit / len(self.links)
+        if not self.prices[link] or funds == np.inf:
             return flow
-        return (_NEGLIGIBLE * money / self.prices[link]) ** (1 / self.price_power)
+        return (_NEGLIGIBLE * funds / self.prices[link]) ** (1 / self.price_power)
 
     def _without_allowance(self, design: Floats) -> Floats:
         return self.within_limits(design)
@@ -176,17 +176,17 @@ class CapacityInstance(RoadInstance):
             limit = f"its limit is {self.max_added[link]:.9g}" if has_price else "it has no price"
             raise RejectedDesignError(f"the design adds {added[link]:.9g} to link {link}, but {limit}")
 
-    def _rescaled_fields(self, typical_cost: float, money_unit: float | None) -> tuple[dict[str, Any], Units]:
-        """Money is measured like total travel time, unless it has a unit of its own."""
-        room = self.most_added(typical_cost)
-        widest = self.capacities + np.where(room < np.inf, room, 0)
+    def _rescaled_fields(self, typical_cost: float, investment_unit: float | None) -> tuple[dict[str, Any], Units]:
+        """Investment is measured like total travel time, unless it has a unit of its own."""
+        most_added = self.most_added(typical_cost)
+        widest = self.capacities + np.where(most_added < np.inf, most_added, 0)
         links, trips, units = self._rescaled_roads(typical_cost, widest)
-        money_unit = money_unit or units.cost
+        investment_unit = investment_unit or units.cost
         capacity_units = np.ravel(units.design).tolist()
         for index, (link, unit) in enumerate(zip(self.links, capacity_units, strict=True)):
             changes = {}
             if link.price:
-                changes["price"] = link.price * unit**self.price_power / money_unit
+                changes["price"] = link.price * unit**self.price_power / investment_unit
             if link.max_added:
                 changes["max_added"] = link.max_added / unit
             links[index] = links[index].model_copy(update=changes)
@@ -245,6 +245,6 @@ class BudgetedCndp(CapacityInstance):
         return 0.0
 
     def rescaled(self, typical_cost: float) -> tuple[Self, Units]:
-        money_unit = power_of_two_near(self.spending_limit)
-        fields, units = self._rescaled_fields(typical_cost, money_unit)
-        return self.model_copy(update={**fields, "budget": self.budget and self.budget / money_unit}), units
+        investment_unit = power_of_two_near(self.spending_limit)
+        fields, units = self._rescaled_fields(typical_cost, investment_unit)
+        return self.model_copy(update={**fields, "budget": self.budget and self.budget / investment_unit}), units

@@ -44,7 +44,10 @@ def begin(instance: CapacityInstance, run: Run, *, local_search: bool = True) ->
     if is_from_scratch(instance):
         _begin_from_scratch(instance, run, local_search)
     else:
-        _begin_with_capacity(instance, run)
+        try:
+            _begin_with_capacity(instance, run)
+        except UnroutableError as error:
+            run.notes.limit = f"the relaxation was not solved: {error}"
     if run.is_over:
         return instance, run
     typical_cost = run.objective if run.objective < np.inf else run.lower_bound
@@ -119,10 +122,10 @@ class LocalSearch:
         self._run = run
         self._traffic = instance.traffic()
         self._has_budget = instance.spending_limit < np.inf
-        self._room = instance.most_added(run.objective)
-        self._is_closable = (instance.capacities == 0) & (self._room > 0)
-        self._is_sized = (self._room > 0) & ~instance.is_constant
-        self._typical = np.minimum(self._room, np.maximum(instance.capacities, instance.graph.demand.mean()))
+        self._most_added = instance.most_added(run.objective)
+        self._is_closable = (instance.capacities == 0) & (self._most_added > 0)
+        self._is_sized = (self._most_added > 0) & ~instance.is_constant
+        self._typical = np.minimum(self._most_added, np.maximum(instance.capacities, instance.graph.demand.mean()))
 
     def descend_from_wide_links(self) -> None:
         """A link can pay only once it is wide enough to draw a new route, and no gradient shows that.
@@ -141,7 +144,7 @@ class LocalSearch:
         """Descend from shaken copies of the best design, until this many in a row have not helped."""
         run = self._run
         failures = 0
-        while failures < patience and not run.is_over and self._room.any():
+        while failures < patience and not run.is_over and self._most_added.any():
             before = run.objective
             is_fresh = before == np.inf or failures % _FRESH_EVERY == _FRESH_EVERY - 1
             self.descend(self._shaken(is_fresh))
@@ -149,7 +152,7 @@ class LocalSearch:
 
     def descend(self, start: Floats) -> None:
         """Go from a design to a local optimum, and offer that if it beats the best."""
-        point = self._at(self._instance.within_limits(np.minimum(start, self._room)))
+        point = self._at(self._instance.within_limits(np.minimum(start, self._most_added)))
         while point.cost < np.inf and self._run.remaining:
             before = point.cost
             point = self._minimise(point, self._links_to_move(point))
@@ -188,15 +191,15 @@ class LocalSearch:
         return self._instance.prices * power * amounts ** (power - 1)
 
     def _links_to_move(self, point: _Point) -> Indices:
-        """The open links. If SLSQP cannot take them all: where money does most good, and where it does least."""
+        """The open links. If SLSQP cannot take them all: where spending does most good, and where it does least."""
         design = point.design
         is_closed = self._is_closable & (design == 0)
         links = np.flatnonzero(self._is_sized & ~is_closed)
         if len(links) <= _MOST_LINKS or not self._has_budget:
             return links
-        cost_per_money = point.gradient[links] / (self._marginal_prices(design)[links] + _TINY)
-        best_first = links[np.argsort(cost_per_money)]
-        can_grow = best_first[design[best_first] < self._room[best_first]]
+        cost_per_spending = point.gradient[links] / (self._marginal_prices(design)[links] + _TINY)
+        best_first = links[np.argsort(cost_per_spending)]
+        can_grow = best_first[design[best_first] < self._most_added[best_first]]
         can_shrink = best_first[design[best_first] > 0]
         return np.union1d(can_grow[: _MOST_LINKS // 2], can_shrink[-(_MOST_LINKS // 2) :])
 
@@ -238,7 +241,7 @@ class LocalSearch:
                 objective,
                 start.design[links] / units,
                 jac=True,
-                bounds=Bounds(_SLIVER * self._is_closable[links], self._room[links] / units),
+                bounds=Bounds(_SLIVER * self._is_closable[links], self._most_added[links] / units),
                 constraints=[budget] if self._has_budget else [],
                 **self._optimiser(len(links)),
             )
@@ -256,9 +259,9 @@ class LocalSearch:
         """The best design with up to three links widened and up to two reset, or else a new one at random."""
         random = self._run.random
         instance = self._instance
-        links = np.flatnonzero(self._room)
+        links = np.flatnonzero(self._most_added)
         if is_fresh:
-            design = np.zeros(len(self._room))
+            design = np.zeros(len(self._most_added))
             widened = links
         else:
             design = self._run.design

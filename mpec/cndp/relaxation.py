@@ -15,6 +15,7 @@ from scipy.optimize import minimize_scalar
 from mpec.cndp.allocation import Allocator
 from mpec.cndp.from_scratch.unit_cost import UnitCost
 from mpec.cndp.instance import CapacityInstance
+from mpec.cndp.overload import is_overloaded
 from mpec.core.types import Floats
 from mpec.equilibrium.latencies import LatencyTable
 from mpec.equilibrium.variable_capacity import VariableCapacityTraffic
@@ -30,8 +31,10 @@ _SOLVED_GAP = 5e-7
 _ROUNDING = 1e-13
 # A queue whose cost is below this share of the highest is not taken for a bottleneck.
 _BOTTLENECK_SHARE = 1e-4
-# Demand that leaves the queues less than this share of their capacity does not fit.
-_HEADROOM = 1e-9
+# If the volume that is needed is within this share of what is available, the two are also compared exactly.
+_CLOSE_CALL = 1e-4
+# An excess of this share is beyond all rounding in those volumes.
+_VOLUME_ROUNDING = 1e-11
 
 
 class DualSolution(NamedTuple):
@@ -77,14 +80,14 @@ def design_for_system(
     return SystemDesign(design, flows, relaxation.bound, is_solved, relaxation.multipliers)
 
 
-def _convex_prices(instance: CapacityInstance, room: Floats) -> tuple[Floats, float]:
-    """Prices and a power of at least 1, by which no amount within the room costs more than it truly does."""
+def _convex_prices(instance: CapacityInstance, most_added: Floats) -> tuple[Floats, float]:
+    """Prices and a power of at least 1, by which no amount up to `most_added` costs more than it truly does."""
     prices = instance.prices
     if not instance.investment_weight and instance.spending_limit == np.inf:
         prices = np.zeros_like(prices)
     if instance.price_power >= 1:
         return prices, instance.price_power
-    chord_slopes = np.where(room > 0, room, np.inf) ** (instance.price_power - 1)
+    chord_slopes = np.where(most_added > 0, most_added, np.inf) ** (instance.price_power - 1)
     return prices * chord_slopes, 1.0
 
 
@@ -98,29 +101,32 @@ class _Relaxation:
         self._should_stop = should_stop
         self._flows_by_multiplier: dict[float, Floats] = {}
 
-        room = instance.most_added(cost_limit)
-        self._prices, self._power = _convex_prices(instance, room)
+        most_added = instance.most_added(cost_limit)
+        self._prices, self._power = _convex_prices(instance, most_added)
 
         # A link that can be widened without limit for nothing is an open link of constant latency.
         is_unlimited = instance.is_unlimited
-        self._room = np.where(is_unlimited | instance.is_constant, 0.0, room)
+        self._most_added = np.where(is_unlimited | instance.is_constant, 0.0, most_added)
         self._latencies: list[Latency] = list(instance.latencies)
         for link in np.flatnonzero(is_unlimited):
             self._latencies[link] = Power(free=instance.free_times[link], scale=0, power=0)
         capacities = instance.capacities + is_unlimited
+        self._is_open = capacities + self._most_added > 0
 
-        self._traffic = VariableCapacityTraffic(instance.graph, self._latencies, capacities, self._room, self._power)
-        self._allocator = Allocator(instance, self._prices, self._power, self._room)
+        self._traffic = VariableCapacityTraffic(
+            instance.graph, self._latencies, capacities, self._most_added, self._power
+        )
+        self._allocator = Allocator(instance, self._prices, self._power, self._most_added)
 
     def solve(self) -> tuple[Floats, Floats]:
         """The best flows, and the capacity added for them."""
         instance = self._instance
         budget = instance.spending_limit
-        if instance.investment_weight or not instance.prices[self._room > 0].any():
+        if instance.investment_weight or not instance.prices[self._most_added > 0].any():
             flows = self._route(instance.investment_weight)
             return flows, self._allocator.at_multiplier(flows, 1.0)
         if budget == np.inf:
-            return self._route(0.0), self._room.copy()
+            return self._route(0.0), self._most_added.copy()
 
         guess = (instance.free_flow_cost or 1.0) / min(budget, 1e30)
         low, high, share_of_low = find_multiplier(self._spending, budget, guess)
@@ -144,11 +150,15 @@ class _Relaxation:
         prices = multiplier * self._prices
         unit_costs = np.zeros(len(prices))
         if self._power == 1:
-            for link in np.flatnonzero(self._room).tolist():
+            for link in np.flatnonzero(self._most_added).tolist():
                 unit_costs[link] = UnitCost(self._latencies[link], float(prices[link])).least
         flows, costs = self._traffic.route(_ASSIGNMENT_GAP, self._should_stop, prices=prices, unit_costs=unit_costs)
         self._flows_by_multiplier[multiplier] = flows
+        if self._power == 1:  # Above g*, a link with no limit would earn without end.
+            costs = np.where(self._most_added == np.inf, np.minimum(costs, unit_costs), costs)
 
+        if not np.isfinite(costs[self._is_open]).all():  # A link whose cost has overflowed would count as closed.
+            return flows
         bound = np.inf if self._is_overloaded(costs) else self._dual_value(costs, multiplier)
         if bound > self.bound:
             self.bound = bound
@@ -164,21 +174,22 @@ class _Relaxation:
         earned = float(surplus @ self._instance.capacities) + self._profit(surplus, multiplier)
         routing = float(graph.demand @ graph.trip_distances(costs))
         # Near a full queue these terms are huge, and their difference is rounding.
-        return routing - earned - _ROUNDING * (routing + earned)
+        bound = routing - earned - _ROUNDING * (routing + earned)
+        return bound if bound < np.inf else -np.inf
 
     def _profit(self, worth: Floats, multiplier: float) -> float:
         """The most that added capacity of this worth a unit can earn, less μ · its price, plus μ · the budget."""
-        links = np.flatnonzero(self._room)
+        links = np.flatnonzero(self._most_added)
         worth = worth[links]
-        room = self._room[links]
+        most_added = self._most_added[links]
         prices = multiplier * self._prices[links]
         power = self._power
         if power == 1:
-            # Where room is unlimited, the kernel keeps the cost at g*, whose surplus is just the price.
-            added = np.where((worth > prices) & (room < np.inf), room, 0.0)
+            # On a link with no limit the cost is at most g*, whose surplus is just the price.
+            added = np.where((worth > prices) & (most_added < np.inf), most_added, 0.0)
         else:
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                added = np.fmin(room, (worth / (prices * power)) ** (1 / (power - 1)))
+                added = np.fmin(most_added, (worth / (prices * power)) ** (1 / (power - 1)))
         profit = float(worth @ added - prices @ added**power)
         if multiplier and not self._instance.investment_weight:
             profit += multiplier * self._instance.spending_limit
@@ -202,12 +213,14 @@ class _Relaxation:
         lengths = np.where(is_bottleneck, costs, 0.0)
         needed = instance.graph.demand @ instance.graph.trip_distances(np.where(is_open, lengths, np.inf))
         available = lengths @ instance.capacities + self._most_volume_added(lengths)
-        return bool(needed > 0 and needed >= available * (1 - _HEADROOM))
+        if not available * (1 - _CLOSE_CALL) <= needed < np.inf:
+            return False
+        return bool(needed > available * (1 + _VOLUME_ROUNDING)) or is_overloaded(instance, lengths)
 
     def _most_volume_added(self, lengths: Floats) -> float:
         """An upper bound on Σ length × added capacity: by the links' limits, and by duality on the budget."""
         instance = self._instance
-        limits = instance.max_added if instance.investment_weight else self._room
+        limits = instance.max_added if instance.investment_weight else self._most_added
         by_limits = float(lengths @ np.where(lengths > 0, limits, 0.0))
         if instance.spending_limit == np.inf or not self._prices.any():
             return by_limits
@@ -215,4 +228,4 @@ class _Relaxation:
         by_budget = minimize_scalar(
             lambda share: self._profit(lengths, share * largest_multiplier), bounds=(0, 1), options={"xatol": 1e-12}
         )
-        return min(by_limits, by_budget.fun)
+        return min(by_limits, by_budget.fun) if by_budget.fun >= 0 else by_limits

@@ -225,7 +225,7 @@ class Bounder:
     def _is_infeasible(self, built: Mask) -> bool:
         """For certain. The evaluator also rejects a design whose equilibrium it cannot find."""
         try:
-            self._instance.traffic().solve(capacities=self._instance.capacities_with(built), gap=_ROUGHEST)
+            self._instance.traffic().solve(capacities=self._instance.capacities_with(built))
         except NoFeasibleFlowError:
             return True
         except UnroutableError:

@@ -32,6 +32,8 @@ def find_first_design(instance: Dndp, run: Run) -> bool:
         except NoFeasibleFlowError:
             continue
         except UnroutableError:  # Fewer projects would do no better, but that is not proven.
+            if instance.can_afford(choices.possible) and run.offer(instance.design_of(choices.possible)) < math.inf:
+                return True
             is_in_doubt = True
             continue
         project_flows = instance.projects.sums(flows) * choices.undecided
@@ -44,5 +46,5 @@ def find_first_design(instance: Dndp, run: Run) -> bool:
             busiest = int(np.argmax(np.where(choices.undecided, project_flows, -1.0)))
             waiting += [choices.dropping(busiest), choices.building(busiest).within_budget(instance)]
     if not (waiting or is_in_doubt):
-        run.prove_infeasible("no set of projects within the budget gives every trip a route with room for it")
+        run.prove_infeasible("no set of projects within the budget gives every trip a route with enough capacity")
     return False

@@ -77,7 +77,8 @@ def _sweep(
             _push_and_price(start, links, detour, sign * (amount - moved), table, flow, cost, slope)
             moved = amount
             overshoot = sign * difference(start, links, detour, cost)
-            if overshoot <= _ALLOWED_OVERSHOOT * saving or overshoot <= _ROUNDING * total(start, links, detour, cost):
+            # The second test is strict, so that a cost that has overflowed fails it.
+            if overshoot <= _ALLOWED_OVERSHOOT * saving or overshoot < _ROUNDING * total(start, links, detour, cost):
                 break
             amount *= max(_LEAST_KEPT, saving / (saving + overshoot))
         route_flow[route] += sign * moved

@@ -52,6 +52,8 @@ _SHARE_OF_GAP = 0.2
 # Below these gaps, Newton steps begin, and crowded queues get more of their true cost.
 _NEWTON_GAP = 1e-3
 _QUEUE_GAP = 1e-6
+# Sweeps zigzag where OD pairs must trade places on a steep link. After this many idle rounds, Newton steps begin too.
+_IDLE_BEFORE_NEWTON = 4
 # A gap above this shows that the shortest routes take no time.
 _ABSURD_GAP = 1e30
 # Full queues get stand-ins if the gap stays above the first of these. The others are the best that stand-ins reach.
@@ -242,6 +244,7 @@ class Traffic:
 
         least_gap = math.inf
         idle_rounds = 0
+        newton_gap = _NEWTON_GAP
         rounds = 0
         while True:
             rounds += 1
@@ -253,6 +256,8 @@ class Traffic:
                 idle_rounds = 0
             else:
                 idle_rounds += 1
+            if idle_rounds > _IDLE_BEFORE_NEWTON:
+                newton_gap = math.inf
 
             is_settled = reached <= gap or idle_rounds > patience
             if (is_settled or reached < _QUEUE_GAP) and self._extend_queues():
@@ -264,7 +269,8 @@ class Traffic:
             else:
                 if reached > _ABSURD_GAP:  # Newton's steps only creep towards such routes. Try to move it all.
                     self._slope[:] = 0.0
-                self._equalise(max(_SHARE_OF_EXCESS * excess, _SHARE_OF_GAP * gap * self._shortest), _SWEEPS)
+                target = max(_SHARE_OF_EXCESS * excess, _SHARE_OF_GAP * gap * self._shortest)
+                self._equalise(target, _SWEEPS, newton_gap)
 
     def gradient(self) -> Gradient:
         """How total travel time responds at the last user equilibrium, while the same routes stay in use.
@@ -296,8 +302,8 @@ class Traffic:
         load_links(self._routes, self._flow)
         costs.price_links(self._table, self._flow, self._cost, self._slope)
 
-    def _equalise(self, target: float, sweeps: int) -> None:
-        near = _NEWTON_GAP * self._shortest
+    def _equalise(self, target: float, sweeps: int, newton_gap: float = _NEWTON_GAP) -> None:
+        near = newton_gap * self._shortest
         equalise(self._routes, self._table, self._flow, self._cost, self._slope, target, near, sweeps)
 
     def _restart(self, gap: float) -> None:
@@ -311,8 +317,11 @@ class Traffic:
         for _ in range(_PATIENCE):  # A flow that overflows every route would be moved for ever.
             self._price()
             excess, has_moved = self._add_shortest_routes()
-            if not has_moved:
-                return excess
+            if has_moved:
+                continue
+            if not excess < math.inf:
+                break
+            return excess
         raise self._stranded()
 
     def _add_shortest_routes(self) -> tuple[float, bool]:

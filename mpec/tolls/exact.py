@@ -69,7 +69,8 @@ def kkt(instance: Tolls, run: Run, *, local_search: bool = True) -> None:
 
 def _begin(instance: Tolls, run: Run, local_search: bool) -> tuple[Tolls, Run]:
     """Get the first bound and a good design. Returns the instance and the run in units near 1."""
-    begin(instance, run.by("relaxation"))
+    if not begin(instance, run.by("relaxation")):
+        return instance, run.share(0)
     if not run.is_over:
         instance, run = run.rescaled(instance, run.lower_bound or run.objective)
         if local_search or run.objective == math.inf:

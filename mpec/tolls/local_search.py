@@ -34,15 +34,16 @@ _GAIN = 1e-6
 _FAILURES_A_WALK = 40
 
 
-def begin(instance: Tolls, run: Run) -> None:
-    """Try no tolls, and marginal-cost tolls, which reach the system optimum if they are allowed."""
+def begin(instance: Tolls, run: Run) -> bool:
+    """Try no tolls, and marginal-cost tolls. False if the system optimum, which every search needs, is not found."""
     if not prove_system_optimum(instance, run):
-        return
+        return False
     run.offer(np.zeros(len(instance.links)))
     if not instance.most_tolled:
         prove_only_design(instance, run)
     elif not run.is_over:
         run.offer(instance.within_limits(instance.system_optimum.delays_caused))
+    return True
 
 
 @dataclass

@@ -17,6 +17,8 @@ _MARGIN = 1e-12
 _LEAST_EXCESS = 1e-150
 _LEAST_AMOUNT = 1e-300
 _PRICE_SHADE = 1e-11
+# However near θ is to 1, the shade is a few units of the last digit.
+_LEAST_SHADE = 1e-15
 
 
 def bracket(is_falling: Callable[[Array], Array], is_queue: Array, end: Array) -> tuple[Array, Array]:
@@ -79,7 +81,7 @@ def shaded_prices(prices: Array, theta: Array) -> Array:
 
     On a link whose capacity is vast, a price that is too high by one rounding would cost far more.
     """
-    return prices * (1 - _PRICE_SHADE * (1 - theta))
+    return prices * (1 - np.maximum(_PRICE_SHADE * (1 - theta), _LEAST_SHADE))
 
 
 def around_least_cost(latencies: Latencies, weight: Array, price: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from mpec.core.run import Run
 from mpec.core.runtime import clock
 
 PROVER = "route bound"
-STUCK = "rounding keeps a part of the route bound's search from being closed"
+STUCK = "for one choice of routes, no design was found that is as cheap as the route bound"
 TOO_MANY_TRIPS = f"the route bound follows only the {MOST_TRIPS} largest OD pairs"
 
 # The first slack, as a share of the relaxation's cost.

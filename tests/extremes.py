@@ -1,0 +1,96 @@
+"""Seeded instances at the edge of floating point: huge powers, nearly full queues, walls, and odd units."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+
+import mpec
+from tests.support import link, power, trip
+
+
+def queue(free, scale):
+    return {"type": "queue", "free": free, "scale": scale}
+
+
+def wall(free, steepness):
+    """Nearly flat up to the capacity, and then very steep."""
+    return {"type": "piecewise", "points": [[0, free], [1, free + 1e-3], [1.05, free + 1e-3 + steepness]]}
+
+
+def walls_and_queues(seed):
+    """CNDP from scratch on a complete acyclic network, with a trip between any two nodes."""
+    random = np.random.default_rng([seed, 2])
+    pairs = list(itertools.combinations(range(random.integers(4, 7)), 2))
+    links = []
+    for ends in pairs:
+        free = float(10 ** random.uniform(-1, 1)) * (random.random() < 0.7)
+        is_wall = random.random() < 0.5
+        latency = wall(free, 10 ** random.uniform(0, 4)) if is_wall else queue(free, 10 ** random.uniform(-4, 0.5))
+        links.append(link(*ends, latency, price=10 ** random.uniform(-1, 0.7)))
+    trips = [trip(*ends, 10 ** random.uniform(-0.5, 0.5)) for ends in pairs]
+    return mpec.from_dict({"problem": "cndp", "links": links, "trips": trips})
+
+
+def steep_lanes(seed):
+    """A `dndp` instance in which the demand overflows any one lane, and its optimum in closed form.
+
+    Beside a slow road, each project is a bundle of equal lanes. The budget buys one project.
+    """
+    random = np.random.default_rng([seed, 3])
+    exponent = float(random.choice([120, 250, 400, 1000, 5000]))
+    lanes = int(10 ** (310 / exponent)) + int(random.integers(2, 6))
+    time_unit, flow_unit = (10.0 ** random.integers(-6, 7, 2)).tolist()
+    slow = time_unit * random.uniform(5, 50)
+    links = [link(0, 1, power(slow, 0), capacity=1)]
+    times = [slow]
+    for project in range(2):
+        free, scale = (time_unit * random.uniform(0.5, 2, 2)).tolist()
+        lane = link(0, 1, power(free, scale, exponent), capacity=flow_unit, cost=1, project=project)
+        links += [lane] * lanes
+        times.append(free + scale)
+    demand = lanes * flow_unit
+    data = {"problem": "dndp", "links": links, "trips": [trip(0, 1, demand)], "budget": lanes}
+    return mpec.from_dict(data), demand * min(times)
+
+
+def nearly_full(problem, seed):
+    """Parallel queues with from 1e-15 to 1e-7 of their capacity to spare, or none. Returns the optimum too.
+
+    Equal queues share the demand equally. The optimum is infinite if the demand does not fit.
+    """
+    random = np.random.default_rng([seed, 4])
+    count = int(random.integers(1, 4))
+    capacity = float(random.choice([1, 3, 0.1, 10 ** random.uniform(-4, 4)]))
+    share = 10 ** random.uniform(-15, -7)
+    demand = count * capacity * (1 - share * float(random.choice([1, 1, 1, 0, -1])))
+    spare = count * Fraction(capacity) - Fraction(demand)
+    load = float(Fraction(demand) / spare) if spare > 0 else np.inf
+    optimum = demand * (1 + share * load)
+
+    one = link(0, 1, queue(1, share), capacity=capacity)
+    data = {"problem": problem, "trips": [trip(0, 1, demand)]}
+    if problem == "dndp":
+        detour = link(0, 1, power(10, 0), capacity=1, cost=count)
+        data |= {"links": [one | {"cost": 1}] * count + [detour], "budget": count}
+        return mpec.from_dict(data), min(optimum, 10 * demand)
+    if problem == "expansion":
+        one = {"from": 0, "to": 1, "levels": [{"capacity": capacity / 2, "cost": 0}, {"capacity": capacity, "cost": 1}]}
+        optimum = count * (1 + load)
+    elif problem == "cndp":
+        one |= {"capacity": capacity / 2, "price": 0, "max_added": capacity / 2}
+    elif problem == "budgeted-cndp":
+        one |= {"capacity": capacity / 2, "price": 2}
+        data |= {"budget": count * capacity}
+        spare = (count * Fraction(capacity) + Fraction(data["budget"])) / 2 - Fraction(demand)
+        optimum = demand * (1 + share * float(Fraction(demand) / spare)) if spare > 0 else np.inf
+    return mpec.from_dict(data | {"links": [one] * count}), optimum
+
+
+def true_gap(instance, capacities, flows):
+    """The relative gap of these flows, from the latencies' own formulas."""
+    is_open = capacities > 0
+    utilisations = flows / np.where(is_open, capacities, 1)
+    times = np.array([one.at(float(u)) for one, u in zip(instance.latencies, utilisations, strict=True)])
+    shortest = instance.graph.demand @ instance.graph.trip_distances(np.where(is_open, times, np.inf))
+    return flows @ times / shortest - 1

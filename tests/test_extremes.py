@@ -1,0 +1,126 @@
+"""A failure to compute is never a proof: not an overflow, a tolerance or a stalled equilibrium."""
+
+import json
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import mpec
+from mpec.cndp.from_scratch.relaxation import relax
+from mpec.core.errors import UnroutableError
+from mpec.core.run import Ledger, Run
+from mpec.core.settings import Settings
+from mpec.equilibrium.overload import NoFeasibleFlowError
+from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
+from tests.extremes import nearly_full, queue, steep_lanes, true_gap, walls_and_queues
+from tests.support import FAULTS, budgeted, fault, link, power, tolls, trip
+
+ALONE = {"options": {"local_search": False}}
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("dndp-overflow-false-optimal", 16), ("honest-dndp-unconfirmed", 2.40006862e-8)]
+)
+def test_steep_latencies_get_a_proof_that_the_checker_confirms(name, optimum, tmp_path):
+    instance, proof = fault(name), tmp_path / "proof.npz"
+    result = mpec.solve(instance, certificate=proof)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
+    assert mpec.verify(instance, result, certificate=proof).confirmed_bound == pytest.approx(result.lower_bound)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.sweep(quick=2)
+def test_a_demand_that_overflows_each_lane_is_spread_over_all(seed):
+    instance, optimum = steep_lanes(seed)
+    result = mpec.solve(instance, **ALONE)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
+
+
+def test_with_no_other_road_such_a_demand_is_loaded_in_stages():
+    instance = tolls([link(0, 1, power(1, 1, 400))] * 8, [trip(0, 1, 8)])
+    assert instance.evaluate([0] * 8).objective == pytest.approx(16)
+
+
+def test_a_design_with_a_nearly_full_queue_is_not_ruled_out():
+    result = mpec.solve(fault("dndp-queue-false-optimal"))
+    assert result.lower_bound <= 2
+    assert "neither scored nor ruled out: the demand leaves the queues of links 0 less than 1e-9" in result.reason
+
+
+@pytest.mark.parametrize("problem", ["dndp", "tolls", "cndp", "budgeted-cndp", "expansion"])
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.sweep(quick=10)
+def test_only_a_demand_that_does_not_fit_is_infeasible(problem, seed, ticking_clock):
+    instance, optimum = nearly_full(problem, seed)
+    result = mpec.solve(instance, time_limit=0.3, **ALONE)
+    assert (result.status == "infeasible") == (optimum == math.inf)
+    assert (result.lower_bound or 0) <= optimum * (1 + 1e-6)
+    assert not result.violations
+
+
+@pytest.mark.parametrize(("demand", "is_certain"), [(3, True), (math.nextafter(3, 0), False)])
+def test_the_last_digit_decides_whether_a_demand_is_proven_not_to_fit(demand, is_certain):
+    links = [link(0, 1, queue(0, 1), capacity=size) for size in (1, 2)]
+    with pytest.raises(UnroutableError) as caught:
+        tolls(links, [trip(0, 1, demand)]).traffic().solve()
+    assert isinstance(caught.value, NoFeasibleFlowError) == is_certain
+
+
+@pytest.mark.parametrize("problem", ["dndp", "tolls", "cndp", "budgeted-cndp"])
+def test_a_cost_beyond_floating_point_is_not_infeasible(problem, ticking_clock):
+    extra = {"dndp": {"cost": 1}, "tolls": {}}.get(problem, {"price": 1, "max_added": 1})
+    links = [link(0, 1, power(1, 1, 400), capacity=1, **extra)]
+    instance = mpec.from_dict({"problem": problem, "links": links, "trips": [trip(0, 1, 100)]})
+    result = mpec.solve(instance, time_limit=0.2)
+    assert result.status == "unknown"
+    assert "overflows" in result.reason
+
+
+def test_nor_is_it_for_the_series_parallel_scheme(ticking_clock):
+    instance = budgeted([link(0, 1, power(1, 1e300, 4), capacity=1, price=1)], [trip(0, 1, 1e4)], 1)
+    assert mpec.solve(instance, "series-parallel", epsilon=0.5).status == "unknown"
+
+
+def test_the_equilibrium_on_walls_and_queues_does_not_stall():
+    design = json.loads((FAULTS / "stalls-design.json").read_text())["design"]
+    assert fault("stalls").evaluate(design).objective == pytest.approx(22.85013, rel=1e-6)
+    for seed in range(70):
+        instance = walls_and_queues(seed)
+        relaxed = relax(instance).capacity
+        for factor in (1.1, 1.4, 2):
+            flows = instance.evaluate(factor * relaxed).flows
+            assert true_gap(instance, factor * relaxed, flows) == pytest.approx(0, abs=1e-8)
+
+
+@dataclass
+class Node:
+    bound: float
+
+
+def run_with_a_design():
+    """Of cost 3."""
+    run = Run(Ledger(budgeted([link(0, 1, power(1, 2), capacity=1, price=1)], [trip(0, 1)], 1)), Settings())
+    run.offer([0])
+    return run
+
+
+def test_a_bound_that_is_not_a_number_closes_no_node():
+    run = run_with_a_design()
+    branch_and_bound([Node(1.0)], lambda node: setattr(node, "bound", np.nan), lambda _: Stuck("its own cause"), run)
+    assert (run.lower_bound, run.notes.limit) == (1.0, "its own cause")
+
+
+def test_a_stuck_node_is_no_reason_once_a_better_design_has_closed_it():
+    run = run_with_a_design()
+
+    def branch(node):
+        if node.bound == 2.6:
+            run.offer([1])  # It costs 2.
+            return [Node(2.7)]
+        return Stuck("its own cause")
+
+    branch_and_bound([Node(2.5), Node(2.6)], lambda _: None, branch, run, gives_up=False)
+    assert run.is_closed
+    assert run.notes.limit is None
