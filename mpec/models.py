@@ -16,8 +16,8 @@ from mpec.modelling.formulation import Formulation
 from mpec.optimisation import solver_search
 from mpec.solving import solve
 
-# With no room to spare, rounding could cut off the optimum if the quick design is it.
-_ROOM = 1.001
+# With no margin, rounding could cut off the optimum if the quick design is it.
+_MARGIN = 1.001
 _QUICK_SECONDS = 1.0
 
 
@@ -44,7 +44,7 @@ def formulate(instance: Instance, name: str, *, cost_limit: float | None = None)
     if name not in models:
         raise InputError(f"{instance.problem} has no model {name!r}; {nearest(name, models)}")
     if cost_limit is None:
-        cost_limit = _ROOM * _cost_of_a_quick_design(instance)
+        cost_limit = _MARGIN * _cost_of_a_quick_design(instance)
     if not 0 <= cost_limit < math.inf:
         raise InputError("the cost_limit must be finite and not negative")
     return models[name](instance, cost_limit)

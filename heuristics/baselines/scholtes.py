@@ -1,6 +1,6 @@
 """Scholtes's regularisation of the KKT model, solved locally with Ipopt.
 
-The model says that no flow takes a detour: f · r = 0. That leaves no interior, so NLP solvers fail on it. Here
+The model has f · r = 0 for each flow f and its reduced cost r. That leaves no interior, so NLP solvers fail. Here
 
     f · r ≤ t,   for t = t₀, σ·t₀, σ²·t₀, … down to a tolerance,
 
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 # Beyond so many origins × arcs, one iteration of Ipopt outlasts a short time limit.
 _MOST_FLOWS = 5000
 # The model's variables are bounded for designs up to this factor above the first, which is then inside them.
-_ROOM = 1.1
+_COST_MARGIN = 1.1
 _NEXT_START = 0.01
 _FAR = 10
 # These variables serve only the relaxations of the exact methods. So does each constraint in which one occurs.
@@ -65,7 +65,7 @@ def scholtes(
 ) -> None:
     """Relax the KKT model's complementarity to f · r ≤ t, and solve it with Ipopt as t shrinks.
 
-    t is in units of the mean demand of a trip times its mean cost. It goes from `first` to `last` by the factor
+    t is in units of the mean demand of an OD pair times its mean cost. It goes from `first` to `last` by the factor
     `shrink`. Where it begins decides the local optimum, so each further start begins a hundred times lower.
     """
     _require_ipopt()
@@ -93,7 +93,7 @@ def _offer_first_design(instance: CapacityInstance | Tolls, run: Run) -> None:
 def _solve(instance: CapacityInstance | Tolls, run: Run, schedules: list[_Schedule]) -> None:
     """The evaluator scores the design of every program, and the run keeps the best."""
     kkt: Any = toll_kkt if isinstance(instance, Tolls) else capacity_kkt
-    bilevel = kkt.bilevel_model(instance, _ROOM * run.objective)
+    bilevel = kkt.bilevel_model(instance, _COST_MARGIN * run.objective)
     program = _regularised(bilevel, run)
     unit = run.objective / len(instance.graph.demand)
     first_point = _first_point(bilevel, program, run)

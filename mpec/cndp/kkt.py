@@ -58,10 +58,10 @@ def _variable_capacity(bilevel: BilevelModel, instance: CapacityInstance, bounds
 
 
 def _variable_barrier(bilevel: BilevelModel, instance: CapacityInstance, bounds: FirstBounds) -> None:
-    """A link that starts with no capacity may stay closed. A barrier then lifts its condition on the labels."""
+    """A link that starts with no capacity may stay closed. A barrier then lifts its condition on the potentials."""
     model = bilevel.model
-    lowest_label = bounds.least_label[np.isfinite(bounds.least_label)].min()
-    height = bounds.most_label.max() - min(0.0, lowest_label)
+    lowest_potential = bounds.least_potential[np.isfinite(bounds.least_potential)].min()
+    height = bounds.most_potential.max() - min(0.0, lowest_potential)
     model.barrier = pyo.Var(model.links, bounds=lambda _, link: (0, 0 if instance.capacities[link] else height))
     bilevel.pairs += [
         Pair(model.flow[link], model.barrier[link]) for link in model.links if not instance.capacities[link]

@@ -62,10 +62,10 @@ def _variable_projects(bilevel: BilevelModel, instance: Dndp) -> None:
 
 
 def _constraint_closed_links(bilevel: BilevelModel, instance: Dndp, bounds: FirstBounds) -> None:
-    """A candidate that is not built has no flow, and a barrier lifts its condition on the labels."""
+    """A candidate that is not built has no flow, and a barrier lifts its condition on the potentials."""
     model = bilevel.model
-    lowest_label = bounds.least_label[np.isfinite(bounds.least_label)].min()
-    height = bounds.most_label.max() - min(0.0, lowest_label)
+    lowest_potential = bounds.least_potential[np.isfinite(bounds.least_potential)].min()
+    height = bounds.most_potential.max() - min(0.0, lowest_potential)
     model.barrier = pyo.Var(model.links, bounds=lambda _, link: (0, height * instance.is_candidate[link]))
     model.closed = pyo.ConstraintList()
     for link in np.flatnonzero(instance.is_candidate & instance.can_open).tolist():

@@ -14,8 +14,8 @@ from mpec.optimisation.propagation import MARGIN, propagate
 from mpec.solvers.linear import DualBound, LinearProgram
 
 _LEAST_IMPROVEMENT = 1e-7
-# A bound is not worth a linear program if a solution lies within this share of the width from it. A side of a pair
-# is held to the second share, since any positive minimum fixes its partner.
+# A bound is not worth a linear program if a solution lies within this share of the width from it. The second share
+# is for a side of a complementary pair, since any positive minimum fixes its partner at 0.
 _NEAR = 0.02
 _NEAR_FOR_PAIRS = 1e-6
 _LEAST_WIDTH = 100 * MARGIN
@@ -50,7 +50,7 @@ class Tightener:
         self._anchor = self._at_incumbent()
 
     def tighten(self, least_gain: float) -> Region:
-        """Squeeze the whole box round after round, while that shrinks the gap or the box by this share."""
+        """Tighten the whole box round after round, while that shrinks the gap or the box by this share."""
         mccormick = self.mccormick
         run = self.run
         region = Region(mccormick.box.copy(), run.lower_bound, self._anchor)
@@ -62,7 +62,7 @@ class Tightener:
             self.relax(region)
             bound = region.bound
             size = _log_size(region.box[:, columns])
-            self.squeeze(region, columns, mccormick.pairs[mccormick.open_pairs(region.box)])
+            self.tighten_bounds(region, columns, mccormick.pairs[mccormick.open_pairs(region.box)])
             has_narrowed_gap = not region.bound - bound < least_gain * (run.cutoff - bound)
             if not has_narrowed_gap and size - _log_size(region.box[:, columns]) < least_gain:
                 break
@@ -89,7 +89,7 @@ class Tightener:
         return self.mccormick.values()
 
     def relax(self, region: Region) -> None:
-        """Solve the region's relaxation, and update the region with all that this shows."""
+        """Solve the region's linear relaxation. That raises its bound, and narrows its box by reduced costs."""
         mccormick = self.mccormick
         box = region.box
         hints = np.vstack([self._anchor, region.point])
@@ -108,7 +108,7 @@ class Tightener:
             region.basis = self._program.basis
             _use_reduced_costs(box, found, self.run.cutoff)
 
-    def squeeze(self, region: Region, columns: Indices, pairs: Indices) -> None:
+    def tighten_bounds(self, region: Region, columns: Indices, pairs: Indices) -> None:
         """Minimise and maximise these columns, and minimise both sides of these pairs. Follows `relax`."""
         if region.is_empty:
             return
@@ -190,7 +190,7 @@ def _log_size(box: Floats) -> float:
 
 
 def _use_reduced_costs(box: Floats, found: DualBound, limit: float) -> None:
-    """No variable can move so far that the program's objective passes its limit."""
+    """Reduced-cost fixing: a variable with reduced cost c is within (limit − bound) / |c| of its best end."""
     if found.reduced_costs is None or found.box is None or not np.isfinite(limit - found.bound):
         return
     columns = np.flatnonzero(np.abs(found.reduced_costs) > _LEAST_REDUCED_COST)

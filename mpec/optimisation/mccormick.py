@@ -159,7 +159,7 @@ class McCormick:
         _, arguments = self.curves.T
         points = np.maximum(_tangent_points(box, hints, arguments), _LEAST_POINT)
         values, externalities, _ = self._shapes_at_points.at(points)
-        return _lines(
+        return _cuts_along_lines(
             np.tile(self.curves, (_TANGENTS, 1)),
             signs=np.tile(self._convexity, _TANGENTS),
             slopes=externalities / points,
@@ -174,7 +174,9 @@ class McCormick:
         slopes = np.where(high > low, (self.curves_at(high) - at_low) / (high - low), 0.0)
         intercepts = at_low - slopes * low
         is_needed = self.is_needed_curve
-        return _lines(self.curves[is_needed], -self._convexity[is_needed], slopes[is_needed], intercepts[is_needed])
+        return _cuts_along_lines(
+            self.curves[is_needed], -self._convexity[is_needed], slopes[is_needed], intercepts[is_needed]
+        )
 
     def _tangent_planes(self, box: Floats, hints: Floats) -> _Cuts:
         """total ≥ (S(q) + q · S′(q)) · flow − q² · S′(q) · capacity, for each utilisation q."""
@@ -203,7 +205,7 @@ def _tangent_points(box: Floats, hints: Floats, columns: Indices) -> Floats:
     return np.vstack([incumbent + way_to_end * _SHARES, incumbent, last_solution]).ravel()
 
 
-def _lines(curves: Indices, signs: Floats, slopes: Floats, intercepts: Floats) -> _Cuts:
+def _cuts_along_lines(curves: Indices, signs: Floats, slopes: Floats, intercepts: Floats) -> _Cuts:
     """sign · (result − slope · argument − intercept) ≥ 0."""
     # The third term is 0, in any column but the first two.
     spare = np.argmax([(curves != candidate).all(axis=1) for candidate in range(_TERMS_A_CUT)], axis=0)

@@ -43,13 +43,13 @@ def propagate(
 def _narrow_by_rows(
     starts: Indices, columns: Indices, factors: Floats, floor: Floats, ceiling: Floats, lower: Floats, upper: Floats
 ) -> int:
-    """No term can move further from its best end than its row has room for, with all others at theirs."""
+    """In Σ a·x ≤ b, no term can exceed its least value by more than the slack b − Σ least values. Likewise for ≥."""
     effect = _LITTLE
     for row in range(len(floor)):
         least, most, margin = _row_range(starts[row], starts[row + 1], columns, factors, lower, upper)
-        room_above = ceiling[row] - least + margin
-        room_below = most - floor[row] + margin
-        if room_above < 0.0 or room_below < 0.0:
+        slack_above = ceiling[row] - least + margin
+        slack_below = most - floor[row] + margin
+        if slack_above < 0.0 or slack_below < 0.0:
             return _EMPTIED
         for term in range(starts[row], starts[row + 1]):
             factor = factors[term]
@@ -58,8 +58,8 @@ def _narrow_by_rows(
             high = upper[column]
             if factor == 0.0 or low == high:
                 continue
-            most_rise = (room_above if factor > 0.0 else room_below) / abs(factor)
-            most_fall = (room_below if factor > 0.0 else room_above) / abs(factor)
+            most_rise = (slack_above if factor > 0.0 else slack_below) / abs(factor)
+            most_fall = (slack_below if factor > 0.0 else slack_above) / abs(factor)
             width = high - low
             if most_rise < _WORTH_NARROWING * width:
                 upper[column] = low + most_rise

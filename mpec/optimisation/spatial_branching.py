@@ -14,21 +14,21 @@ from mpec.optimisation.bound_tightening import Region, Tightener
 from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
 from mpec.optimisation.mccormick import LOWER, UPPER, McCormick
 
-# How many of the worst pairs, and of the worst other relations, a node squeezes.
+# How many of the worst pairs, and of the worst other relations, a node tightens.
 _PAIRS = 10
 _RELATIONS = 6
-# Squeezing goes on while a round closes this share of the gap: at the root, and at any other node.
+# Tightening goes on while a round closes this share of the gap: at the root, and at any other node.
 _ROOT_GAIN = 0.35
 _NODE_GAIN = 0.3
 # A pair's error counts this many times in the choice of what to split.
 _PAIR_WEIGHT = 10.0
-# A detour is split here, not at 0: a positive lower bound lets tightening settle the same detour for other origins.
-_SOME_DETOUR = 1e-4
+# A reduced cost is split here, not at 0. With a positive lower bound, tightening settles other origins' pairs too.
+_SMALL_REDUCED_COST = 1e-4
 # Any other variable is split between the solution and the middle of its interval, with these weights.
 _SOLUTION_WEIGHT = 0.7
 _MIDDLE_WEIGHT = 0.3
-# Smaller errors are not worth squeezing, a binary's decision, and a split. A narrower interval is not split either.
-_LEAST_TO_SQUEEZE = 1e-8
+# Smaller errors are not worth tightening, a binary's decision, and a split. A narrower interval is not split either.
+_LEAST_TO_TIGHTEN = 1e-8
 _LEAST_TO_DECIDE = 1e-9
 _LEAST_TO_SPLIT = 1e-12
 _LEAST_WIDTH = 1e-7
@@ -42,7 +42,7 @@ class _Relations(NamedTuple):
     """The products, curves and congestions, and by how much a solution breaks those that are needed."""
 
     columns: Indices
-    """Three for each, to squeeze. The last two can be split."""
+    """Three for each, to tighten. The last two can be split."""
     errors: Floats
 
 
@@ -65,27 +65,27 @@ def branch_spatially(tightener: Tightener) -> None:
 
 
 def _work_on(region: Region, tightener: Tightener) -> None:
-    """Squeeze the relations that the region's solution breaks most, for as long as that pays."""
+    """Tighten the variables of the relations that the region's solution breaks most, for as long as that pays."""
     mccormick = tightener.mccormick
     run = tightener.run
     tightener.relax(region)
     while run.remaining and not region.is_empty and not _choice_errors(region, mccormick).any():
         bound = region.bound
-        _squeeze_pairs(region, tightener)
+        _tighten_pairs(region, tightener)
         columns, errors = _relations(region, mccormick)
-        tightener.squeeze(region, np.unique(columns[_worst(errors, _RELATIONS)]), _NO_PAIRS)
+        tightener.tighten_bounds(region, np.unique(columns[_worst(errors, _RELATIONS)]), _NO_PAIRS)
         if region.bound - bound < _NODE_GAIN * (run.cutoff - bound):
             break
 
 
-def _squeeze_pairs(region: Region, tightener: Tightener) -> None:
-    """The worst ones, again and again while that settles some."""
+def _tighten_pairs(region: Region, tightener: Tightener) -> None:
+    """Tighten the most violated pairs, again and again while that fixes a side of some at 0."""
     mccormick = tightener.mccormick
     while not region.is_empty:
         open_count = mccormick.open_pairs(region.box).sum()
         worst = _worst(_pair_errors(region, mccormick), _PAIRS)
         if len(worst):
-            tightener.squeeze(region, _NO_COLUMNS, mccormick.pairs[worst])
+            tightener.tighten_bounds(region, _NO_COLUMNS, mccormick.pairs[worst])
         if mccormick.open_pairs(region.box).sum() >= open_count:
             return
 
@@ -109,11 +109,11 @@ def _split(region: Region, mccormick: McCormick, cutoff: float) -> list[Region]:
         first.box[LOWER, switch] = 1.0
         second.box[UPPER, switch] = 0.0
     elif worst_pair > min(worst_relation, cutoff - region.bound):
-        flow, detour = mccormick.pairs[pair_errors.argmax()]
-        threshold = _SOME_DETOUR if point[detour] > 10 * _SOME_DETOUR else 0.0
+        flow, reduced_cost = mccormick.pairs[pair_errors.argmax()]
+        threshold = _SMALL_REDUCED_COST if point[reduced_cost] > 10 * _SMALL_REDUCED_COST else 0.0
         first.box[UPPER, flow] = 0.0
-        first.box[LOWER, detour] = threshold
-        second.box[UPPER, detour] = threshold
+        first.box[LOWER, reduced_cost] = threshold
+        second.box[UPPER, reduced_cost] = threshold
     else:
         column = _relatively_widest(region.box, relations.columns[relations.errors.argmax(), 1:])
         low, high = region.box[:, column]
@@ -150,7 +150,7 @@ def _relations(region: Region, mccormick: McCormick) -> _Relations:
     congestion_errors = mccormick.is_needed_congestion * np.maximum(flow * times - total, 0)
     errors = np.abs(np.concatenate([product_errors, curve_errors, congestion_errors]))
 
-    # A curve has only its argument to squeeze, and a congestion its utilisation. Each is the last of its row.
+    # A curve has only its argument to tighten, and a congestion its utilisation. Each is the last of its row.
     single_columns = np.concatenate([mccormick.curves[:, -1], mccormick.congestions[:, -1]])
     columns = np.vstack([mccormick.products, np.repeat(single_columns[:, None], 3, axis=1)])
     low, high = region.box[:, columns[:, 1:]]
@@ -168,4 +168,4 @@ def _choice_errors(region: Region, mccormick: McCormick) -> Floats:
 
 def _worst(errors: Floats, how_many: int) -> Indices:
     worst = np.argsort(-errors, kind="stable")[:how_many]
-    return worst[errors[worst] > _LEAST_TO_SQUEEZE]
+    return worst[errors[worst] > _LEAST_TO_TIGHTEN]

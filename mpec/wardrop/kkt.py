@@ -29,14 +29,14 @@ def variable_traffic(model: pyo.Block, instance: RoadInstance, bounds: FirstBoun
     def time_bounds(_: pyo.Block, link: int) -> tuple[float, float]:
         return instance.free_times[link], instance.latencies[link].at(bounds.most_utilisation[link])
 
-    def label_bounds(_: pyo.Block, origin: int, node: int) -> tuple[float, float]:
-        return bounds.least_label[origin, node], bounds.most_label[origin, node]
+    def potential_bounds(_: pyo.Block, origin: int, node: int) -> tuple[float, float]:
+        return bounds.least_potential[origin, node], bounds.most_potential[origin, node]
 
     model.links = pyo.Set(initialize=np.flatnonzero(instance.can_open).tolist())
     variable_flows(model, instance.graph, bounds.matters)
     model.utilisation = pyo.Var(model.links, bounds=lambda _, link: (0, bounds.most_utilisation[link]))
     model.time = pyo.Var(model.links, bounds=time_bounds)
-    model.label = pyo.Var(model.nodes, bounds=label_bounds)
+    model.label = pyo.Var(model.nodes, bounds=potential_bounds)
     model.lines = pyo.ConstraintList(doc="the relations that turn out to be linear")
 
 

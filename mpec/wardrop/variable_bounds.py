@@ -20,15 +20,18 @@ class FirstBounds:
     """What the cost limit leaves above free-flow travel."""
     most_utilisation: Floats
     """By link."""
-    least_label: Floats
-    most_label: Floats
+    least_potential: Floats
+    most_potential: Floats
     """By origin and node."""
     matters: Mask
     """By origin and arc: whether the arc lies on some route to one of the origin's sinks."""
 
 
 def first_bounds(instance: RoadInstance, cost_limit: float, most_paid: float = 0.0) -> FirstBounds:
-    """Neither a link nor a trip can use up more than the slack. A route's tolls add up to `most_paid` at most."""
+    """Bounds from this fact: no link's total delay, and no OD pair's, exceeds the slack.
+
+    A route's tolls add up to `most_paid` at most.
+    """
     graph = instance.graph
     least_times = np.where(instance.can_open, instance.free_times, np.inf)
     shortest_trips = graph.trip_distances(least_times)
@@ -44,24 +47,28 @@ def first_bounds(instance: RoadInstance, cost_limit: float, most_paid: float = 0
     longest_trips = np.minimum(shortest_trips + slack / graph.demand, graph.trip_distances(most_times)) + most_paid
 
     trips_by_origin = np.split(np.arange(len(graph.demand)), graph.first_trip[1:-1])
-    labels = [label_bounds(graph, trips, least_times, longest_trips) for trips in trips_by_origin]
-    least_label, most_label = np.stack(labels, axis=1)
+    ranges = [potential_bounds(graph, trips, least_times, longest_trips) for trips in trips_by_origin]
+    least_potential, most_potential = np.stack(ranges, axis=1)
 
     is_reached = np.isfinite(graph.distances(least_times, graph.origins)[:, graph.tail] + least_times[graph.link])
-    leads_to_sink = most_label[:, graph.head] > -np.inf
+    leads_to_sink = most_potential[:, graph.head] > -np.inf
     enters_origin = graph.head == graph.origins[:, None]
     matters = is_reached & leads_to_sink & ~enters_origin
 
-    most_utilisation = np.minimum(most_utilisation, _utilisation_by_labels(instance, least_label, most_label, matters))
+    most_utilisation = np.minimum(
+        most_utilisation, _utilisation_by_potentials(instance, least_potential, most_potential, matters)
+    )
     most_utilisation[instance.is_constant] = 0.0
-    return FirstBounds(slack, most_utilisation, least_label, most_label, matters)
+    return FirstBounds(slack, most_utilisation, least_potential, most_potential, matters)
 
 
-def _utilisation_by_labels(instance: RoadInstance, least_label: Floats, most_label: Floats, matters: Mask) -> Floats:
-    """A link in use lies on a shortest route, so its time is at most a difference of labels."""
+def _utilisation_by_potentials(
+    instance: RoadInstance, least_potential: Floats, most_potential: Floats, matters: Mask
+) -> Floats:
+    """A link in use lies on a shortest route, so its time is at most a difference of node potentials."""
     graph = instance.graph
     origins, arcs = np.nonzero(matters)
-    differences = most_label[origins, graph.head[arcs]] - least_label[origins, graph.tail[arcs]]
+    differences = most_potential[origins, graph.head[arcs]] - least_potential[origins, graph.tail[arcs]]
     most_times = np.zeros(graph.link_count)
     np.maximum.at(most_times, graph.link[arcs], differences)
     most_times *= 1 + 1e-12
@@ -70,7 +77,7 @@ def _utilisation_by_labels(instance: RoadInstance, least_label: Floats, most_lab
 
 
 def _rounded_up(latency: Latency, utilisation: float) -> float:
-    """In a full queue, the last digit of the utilisation can stand for any delay."""
+    """Near the pole of an M/M/1 latency, the last digit of the utilisation can stand for any delay."""
     return min(utilisation * (1 + 1e-15), latency.ceiling)
 
 
@@ -81,13 +88,14 @@ def _utilisation_within_slack(latency: Latency, capacity: float, demand: float, 
     return last_where(lambda u: u * capacity * (latency.at(u) - free_time) <= slack, most)
 
 
-def label_bounds(
+def potential_bounds(
     graph: Graph, trips: Sequence[int] | Indices, fastest: Floats, longest: Floats
 ) -> tuple[Floats, Floats]:
-    """Bounds at each node for trips of one source, given each link's least time and each trip's longest.
+    """Bounds on the node potentials π of one origin, given each link's least time and each OD pair's longest.
 
-    A node further away than any trip could afford takes the upper bound as its label. That breaks no
-    link's inequality, since the upper bounds satisfy them all. They are −∞ where no sink can be reached.
+    π(i) ≤ max over sinks s of (longest(s) − distance(i, s)) holds at each node of a route in use. Elsewhere π is taken
+    as the smaller of the true distance and that bound. Both satisfy π(head) − π(tail) ≤ time on every link, so their
+    minimum does too. The bound is −∞ where no sink can be reached.
     """
     source = graph.source[trips[0]]
     onward = graph.distances(fastest, graph.sink[trips], backward=True)

@@ -1,6 +1,6 @@
 """CNDP from scratch as a mixed-integer linear relaxation that chooses latencies in place of capacities.
 
-For fixed latencies some optimum sends each trip along one route, and a unit of flow pays a cost that is convex
+For fixed latencies some optimum sends each OD pair along one route, and a unit of flow pays a cost that is convex
 in the latency. Tangents bound that cost from below. docs/cndp.md gives the argument in full.
 """
 
@@ -17,7 +17,7 @@ from mpec.cndp.from_scratch.unit_cost import Tangent, UnitCost
 from mpec.core.types import Floats
 from mpec.modelling.cuts import STEEPEST
 from mpec.modelling.formulation import Formulation
-from mpec.wardrop.variable_bounds import label_bounds
+from mpec.wardrop.variable_bounds import potential_bounds
 
 # Where tangents start, as shares of the way from 0 to each end of a delay's range.
 _COARSE = (0.7, 0.25, 0.08)
@@ -31,14 +31,14 @@ def convex_formulation(
     cost_limit: float,
     *,
     tangent_delays: Mapping[int, Collection[float]] | None = None,
-    labelled_trips: Collection[int] | None = None,
+    trips_on_shortest_routes: Collection[int] | None = None,
 ) -> Formulation:
     """A model whose optimum is a lower bound on every design that costs at most `cost_limit`.
 
-    `tangent_delays` adds tangents to links. Only `labelled_trips` (by default all) must take shortest routes.
+    `tangent_delays` adds tangents to links. Only the OD pairs in `trips_on_shortest_routes` must take shortest routes.
     """
     subnetworks = find_subnetworks(relaxed, cost_limit)
-    trips = range(len(subnetworks.arcs)) if labelled_trips is None else labelled_trips
+    trips = range(len(subnetworks.arcs)) if trips_on_shortest_routes is None else trips_on_shortest_routes
     model = pyo.ConcreteModel("CNDP, convex relaxation")
     _variable_routes(model, subnetworks)
     _variable_delays(model, relaxed, subnetworks)
@@ -84,11 +84,11 @@ def chosen_routes(model: pyo.ConcreteModel, relaxed: Relaxation) -> list[list[in
 
 
 def _variable_routes(model: pyo.ConcreteModel, subnetworks: Subnetworks) -> None:
-    pairs = [(passage.trip, passage.arc) for passage in subnetworks.passages]
+    pairs = [(entry.trip, entry.arc) for entry in subnetworks.admissible_arcs]
     model.uses = pyo.Var(pairs, domain=pyo.Binary, doc="x: the trip uses the arc")
-    for passage in subnetworks.passages:
-        if passage.is_forced:
-            model.uses[passage.trip, passage.arc].fix(1)
+    for entry in subnetworks.admissible_arcs:
+        if entry.is_forced:
+            model.uses[entry.trip, entry.arc].fix(1)
     optional = np.flatnonzero(subnetworks.may_open & ~subnetworks.must_open).tolist()
     model.is_open = pyo.Var(optional, domain=pyo.Binary, doc="the link has capacity")
 
@@ -101,9 +101,9 @@ def _variable_delays(model: pyo.ConcreteModel, relaxed: Relaxation, subnetworks:
         doc="the link's latency less that in the relaxation",
     )
     ranges = {
-        (passage.trip, passage.arc): (passage.least_delay, passage.most_delay)
-        for passage in subnetworks.passages
-        if not passage.is_forced and not relaxed.instance.is_constant[passage.link]
+        (entry.trip, entry.arc): (entry.least_delay, entry.most_delay)
+        for entry in subnetworks.admissible_arcs
+        if not entry.is_forced and not relaxed.instance.is_constant[entry.link]
     }
     model.delay_met = pyo.Var(list(ranges), bounds=ranges, doc="w: delay × uses")
 
@@ -157,9 +157,9 @@ def _constraint_excess(
     """Perspective tangents. A few for each trip make the bound strong, and many for each link make it exact."""
     demand = relaxed.instance.graph.demand.tolist()
     users = defaultdict(list)
-    for passage in subnetworks.passages:
-        if not relaxed.instance.is_constant[passage.link]:
-            users[passage.link].append((passage.trip, passage.arc))
+    for entry in subnetworks.admissible_arcs:
+        if not relaxed.instance.is_constant[entry.link]:
+            users[entry.link].append((entry.trip, entry.arc))
     model.excess = pyo.Var(list(users), domain=pyo.NonNegativeReals, doc="flow × (unit cost − its least)")
     model.flow = pyo.Var(list(users), domain=pyo.NonNegativeReals)
     model.flow_delay = pyo.Var(list(users), doc="flow × delay")
@@ -227,7 +227,7 @@ def _constraint_shortest(
     model.shortest = pyo.ConstraintList()
 
     for source, group in by_source.items():
-        low, high = label_bounds(graph, group, fastest, subnetworks.longest)
+        low, high = potential_bounds(graph, group, fastest, subnetworks.longest)
         for node in np.flatnonzero(np.isfinite(high)).tolist():
             model.label[source, node].bounds = (low[node], high[node])
         for tail, head, link in zip(graph.tail.tolist(), graph.head.tolist(), graph.link.tolist(), strict=True):

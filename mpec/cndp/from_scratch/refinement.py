@@ -23,7 +23,7 @@ from mpec.solvers import PROOF_ONLY, choose_solver, minimise
 _MANY_CHOICES = 150
 _LOCAL_SEARCH_SHARE = 0.15
 _PATIENCE_A_TRIP = 2
-# The cost limit's lead over the relaxation grows by this factor, and takes two such steps to reach the cutoff.
+# The cost limit less the relaxation's cost grows by this factor, and takes two such steps to reach the cutoff.
 _GROWTH = 3
 # Times that are closer than this count as equal.
 _SAME_TIME = 1e-7
@@ -36,11 +36,11 @@ _OPTIONS = {
 def refine(instance: Cndp, run: Run, *, local_search: bool) -> None:
     """Solve the convex model under a growing cost limit, adding what its solutions show it to lack.
 
-    A low limit gives a small model. That yields a bound early, and finds the labels and tangents that matter.
+    A low limit gives a small model. That yields a bound early, and finds the constraints and tangents that matter.
     """
     relaxed = relax(instance)
-    lessons = _Lessons(relaxed, run)
-    lessons.study(relaxed.routes)
+    additions = _Additions(relaxed, run)
+    additions.add_routes(relaxed.routes)
     slack = (run.cutoff - relaxed.cost) / _GROWTH**2
     searched_from = None
     while not run.is_over:
@@ -48,32 +48,34 @@ def refine(instance: Cndp, run: Run, *, local_search: bool) -> None:
         size = subnetwork_size(relaxed, limit)
         if not solver_search.can_build(size, run):
             return
-        if local_search and size > _MANY_CHOICES and lessons.best_routes != searched_from:
+        if local_search and size > _MANY_CHOICES and additions.best_routes != searched_from:
             patience = _PATIENCE_A_TRIP * len(relaxed.routes)
-            lessons.study(reroute(relaxed, lessons.best_routes, run.share(_LOCAL_SEARCH_SHARE), patience))
-            searched_from = lessons.best_routes
+            additions.add_routes(reroute(relaxed, additions.best_routes, run.share(_LOCAL_SEARCH_SHARE), patience))
+            searched_from = additions.best_routes
             continue
-        formulation = convex_formulation(relaxed, limit, tangent_delays=lessons.delays, labelled_trips=lessons.trips)
-        known = lessons.count
+        formulation = convex_formulation(
+            relaxed, limit, tangent_delays=additions.delays, trips_on_shortest_routes=additions.trips
+        )
+        known = additions.count
         outcome = minimise(
             formulation.model,
             choose_solver(run),
             run,
-            on_solution=partial(lessons.learn, formulation),
+            on_solution=partial(additions.add_solution, formulation),
             on_bound=run.prove,
             cutoff=limit,
             gap=run.settings.tolerance / 2,
             options=_OPTIONS,
         )
         run.prove(outcome.bound)
-        if lessons.count == known or outcome.bound >= limit:
+        if additions.count == known or outcome.bound >= limit:
             if limit >= run.cutoff:
                 return
             slack *= _GROWTH
 
 
-class _Lessons:
-    """The trips that need labels, and the delays that need tangents."""
+class _Additions:
+    """What the model has been found to lack: the OD pairs that need shortest-route constraints, and tangents."""
 
     def __init__(self, relaxed: Relaxation, run: Run) -> None:
         self.trips: set[int] = set()
@@ -82,13 +84,13 @@ class _Lessons:
         self._best_cost = math.inf
         self._relaxed = relaxed
         self._run = run
-        self._studied: set[tuple[tuple[int, ...], ...]] = set()
+        self._seen: set[tuple[tuple[int, ...], ...]] = set()
 
     @property
     def count(self) -> int:
         return len(self.trips) + sum(map(len, self.delays.values()))
 
-    def learn(self, formulation: Formulation) -> bool:
+    def add_solution(self, formulation: Formulation) -> bool:
         """Take in the model's solution. True if there is no point in going on with this model."""
         model = formulation.model
         run = self._run
@@ -96,19 +98,19 @@ class _Lessons:
         routes = chosen_routes(model, self._relaxed)
         times = chosen_times(model, self._relaxed)
         run.offer(formulation.design())
-        self.study(routes)
+        self.add_routes(routes)
         if pyo.value(model.cost) >= min(formulation.cost_limit, run.cutoff):
             return run.is_over
-        self._label_undercut_trips(routes, times)
+        self._add_trips_with_shortcuts(routes, times)
         self._add_tangents(routes, times)
         return run.is_over or self.count > known
 
-    def study(self, routes: list[list[int]]) -> None:
+    def add_routes(self, routes: list[list[int]]) -> None:
         """Find the best latencies for these routes, and make the model exact there."""
         key = tuple(map(tuple, routes))
-        if key in self._studied:
+        if key in self._seen:
             return
-        self._studied.add(key)
+        self._seen.add(key)
         times, cost = retime(self._relaxed, routes, self._run)
         if not self._run.remaining:
             return
@@ -116,9 +118,9 @@ class _Lessons:
             self._best_cost = cost
             self.best_routes = routes
         self._add_tangents(routes, times)
-        self._label_undercut_trips(routes, self._relaxed.times)
+        self._add_trips_with_shortcuts(routes, self._relaxed.times)
 
-    def _label_undercut_trips(self, routes: list[list[int]], times: Floats) -> None:
+    def _add_trips_with_shortcuts(self, routes: list[list[int]], times: Floats) -> None:
         instance = self._relaxed.instance
         is_open = (instance.graph.load(routes) > 0) | instance.always_open
         shortest = instance.graph.trip_distances(np.where(is_open, times, np.inf))

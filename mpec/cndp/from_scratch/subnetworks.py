@@ -1,4 +1,4 @@
-"""Where each trip can go in a design from scratch that costs at most a given amount."""
+"""The admissible subnetworks: the arcs that each OD pair can use in a design from scratch within a cost limit."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -15,16 +15,16 @@ _ROUNDING = 1e-9
 _SAMPLED_TRIPS = 50
 
 
-class Passage(NamedTuple):
-    """An arc that a trip may use."""
+class AdmissibleArc(NamedTuple):
+    """An arc that an OD pair may use."""
 
     trip: int
     arc: int
     link: int
     is_forced: bool
-    """Whether the trip has no route without it."""
+    """Whether the OD pair has no route without it."""
     least_delay: float
-    """The range of the link's delay, if the trip uses it."""
+    """The range of the link's delay, if the OD pair uses it."""
     most_delay: float
 
 
@@ -32,32 +32,35 @@ class Passage(NamedTuple):
 class Subnetworks:
     """What follows from the *slack*: the cost limit less the cost of the relaxation.
 
-    A design costs the relaxation, plus each trip's demand times its detour under g* and the excesses on its
-    route. No such term is negative, so none exceeds the slack.
+    With g a link's unit cost and g* its least value, a design costs
+
+        the relaxation's cost + Σ over OD pairs of demand · (the route's reduced cost under g* + Σ on it of (g − g*)).
+
+    No term is negative, so none exceeds the slack. g − g* is called the link's excess.
     """
 
     arcs: list[Indices]
-    """For each trip, the arcs that it may use."""
-    passages: list[Passage]
+    """For each OD pair, the arcs that it may use."""
+    admissible_arcs: list[AdmissibleArc]
     least_delay: Floats
     most_delay: Floats
     may_open: Mask
     must_open: Mask
     longest: Floats
-    """For each trip, a bound on its travel time."""
+    """For each OD pair, a bound on its travel time."""
 
 
 class _Subnetwork(NamedTuple):
-    """The arcs that one trip may use."""
+    """The arcs that one OD pair may use."""
 
     arcs: Indices
     slack_left: Floats
-    """After the trip has paid for its detour through each."""
+    """The slack less demand × the reduced cost of the best route through each arc."""
     is_forced: Mask
 
 
 def subnetwork_size(relaxed: Relaxation, cost_limit: float) -> int:
-    """About how many arcs the subnetworks hold together, judged by a sample of the trips."""
+    """About how many arcs the subnetworks hold together, judged by a sample of the OD pairs."""
     graph = relaxed.instance.graph
     trips = np.arange(0, len(graph.demand), 1 + len(graph.demand) // _SAMPLED_TRIPS)
     from_source = graph.distances(relaxed.lengths, graph.source[trips])
@@ -75,12 +78,12 @@ def find_subnetworks(relaxed: Relaxation, cost_limit: float) -> Subnetworks:
     slack = max(cost_limit - relaxed.cost, 0.0) + _ROUNDING * cost_limit
     subnetworks = _subnetworks_of_trips(relaxed, slack)
 
-    # One entry for each trip and each of its arcs.
+    # One entry for each OD pair and each of its arcs.
     trips = np.repeat(np.arange(len(subnetworks)), [len(subnetwork.arcs) for subnetwork in subnetworks])
     arcs, slack_left, is_forced = map(np.concatenate, zip(*subnetworks, strict=True))
     links = graph.link[arcs]
     forced_flow = np.bincount(links[is_forced], graph.demand[trips[is_forced]], graph.link_count)
-    # All who use a link pay its excess: this trip, and those that have no choice.
+    # All who use a link pay its excess: this OD pair, and those that have no choice.
     paying_flow = forced_flow[links] + np.where(is_forced, 0.0, graph.demand[trips])
     most_excess = slack_left / paying_flow
 
@@ -99,7 +102,7 @@ def find_subnetworks(relaxed: Relaxation, cost_limit: float) -> Subnetworks:
     columns = (column.tolist() for column in (trips, arcs, links, is_forced, low, high))
     return Subnetworks(
         arcs=[subnetwork.arcs for subnetwork in subnetworks],
-        passages=list(map(Passage, *columns)),
+        admissible_arcs=list(map(AdmissibleArc, *columns)),
         least_delay=least_delay,
         most_delay=most_delay,
         may_open=may_open,
@@ -118,8 +121,8 @@ def _subnetworks_of_trips(relaxed: Relaxation, slack: float) -> list[_Subnetwork
     subnetworks = []
     for trip, demand in enumerate(graph.demand):
         up_to_head = from_origin[graph.origin_of[trip], graph.tail] + relaxed.lengths[graph.link]
-        detour = up_to_head + to_sink[sink_of[trip], graph.head] - cheapest[trip]
-        slack_left = slack - demand * detour
+        reduced_cost = up_to_head + to_sink[sink_of[trip], graph.head] - cheapest[trip]
+        slack_left = slack - demand * reduced_cost
         turns_back = (graph.head == graph.source[trip]) | (graph.tail == graph.sink[trip])
         arcs = np.flatnonzero((slack_left >= 0) & ~turns_back)
         subnetworks.append(_Subnetwork(arcs, slack_left[arcs], _unavoidable(graph, trip, arcs, relaxed.routes[trip])))
@@ -132,7 +135,7 @@ def _entries_by_link(links: Indices, link_count: int) -> list[Indices]:
 
 
 def _longest_times(relaxed: Relaxation, slack: float, most_delay: Floats, may_open: Mask, must_open: Mask) -> Floats:
-    """A trip's time is at most its unit cost less the least investment on a route, and at most any open route's."""
+    """An OD pair's time is at most its unit cost less the least investment on a route, and at most any open route's."""
     graph = relaxed.instance.graph
     least_investment = [
         max(0.0, link.excess(delay) - delay + link.best_building)
@@ -148,11 +151,11 @@ class _Exit(NamedTuple):
     head: int
     link: int
     place: int
-    """In the trip's list of arcs."""
+    """In the OD pair's list of arcs."""
 
 
 def _unavoidable(graph: Graph, trip: int, arcs: Indices, route: list[int]) -> Mask:
-    """Which of the arcs lie on every route of the trip that keeps to them. `route` is one such route."""
+    """Which of the arcs lie on every route of the OD pair that keeps to them. `route` is one such route."""
     exits: dict[int, list[_Exit]] = defaultdict(list)
     ends = zip(graph.tail[arcs].tolist(), graph.head[arcs].tolist(), graph.link[arcs].tolist(), strict=True)
     for place, (tail, head, link) in enumerate(ends):
