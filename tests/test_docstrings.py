@@ -12,13 +12,13 @@ from mpec import experiments
 
 
 def public_names():
-    for package in (mpec, experiments):
+    for prefix, package in {"mpec": mpec, "experiments": experiments}.items():
         for name in package.__all__:
-            yield f"{package.__name__}.{name}", (thing := getattr(package, name))
+            yield f"{prefix}.{name}", (thing := getattr(package, name))
             for key, member in vars(thing).items() if inspect.isclass(thing) else ():
                 is_code = inspect.isfunction(member) or isinstance(member, property | cached_property | classmethod)
                 if is_code and not key.startswith("_"):
-                    yield f"{package.__name__}.{name}.{key}", member
+                    yield f"{prefix}.{name}.{key}", member
 
 
 PUBLIC = dict(public_names())

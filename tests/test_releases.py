@@ -53,8 +53,8 @@ def parameters(function):
 def signatures():
     found = {"frozen.record": parameters(frozen.record)}
     public = {
-        f"{package.__name__}.{name}": getattr(package, name)
-        for package in (mpec, experiments)
+        f"{prefix}.{name}": getattr(package, name)
+        for prefix, package in {"mpec": mpec, "experiments": experiments}.items()
         for name in package.__all__
     }
     for problem in FAMILIES:
