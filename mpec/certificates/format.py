@@ -16,7 +16,7 @@ MOST_BYTES = 500 * 10**6
 """For all arrays together, as they are held in memory."""
 EMPTY = "empty"
 """The kind of a certificate that holds no proof."""
-STEP, SPLIT, DECISION, FOLD = range(4)
+STEP, SPLIT, DECISION, RECESSION = range(4)
 """The kinds of event in a search over boxes."""
 BRANCH, LEAF = 1, 2
 """Beside STEP, the kinds of event in a search over routes."""

@@ -1,4 +1,4 @@
-"""The strong-duality search over boxes of added capacity."""
+"""Branch and bound over boxes of added capacity, with the Lagrangian bound."""
 
 import math
 from collections.abc import Callable
@@ -18,10 +18,10 @@ def can_branch(instance: CapacityInstance, run: Run) -> bool:
     """A test flow needs links that are open in every design, and a chord needs both ends of its range."""
     if run.objective == math.inf or not instance.capacities[instance.can_open].all():
         return False
-    return bool(np.isfinite(_room(instance, run)).all())
+    return bool(np.isfinite(_most_added(instance, run)).all())
 
 
-def _room(instance: CapacityInstance, run: Run) -> Floats:
+def _most_added(instance: CapacityInstance, run: Run) -> Floats:
     """What a link can get in a design that beats the incumbent. Widening a constant link gains nothing."""
     return np.where(instance.is_constant, 0.0, instance.most_added(run.objective))
 
@@ -31,7 +31,7 @@ class CapacitySearch(Search):
 
     def __init__(self, instance: CapacityInstance, run: Run, polish: Callable[[Floats], None]) -> None:
         self._instance = instance
-        links = np.flatnonzero(_room(instance, run))
+        links = np.flatnonzero(_most_added(instance, run))
         controls = Controls.of(instance, links)._replace(
             prices=instance.prices[links],
             power=float(instance.price_power),
@@ -41,7 +41,7 @@ class CapacitySearch(Search):
         super().__init__(instance, controls, run, polish)
 
     def _most(self) -> Floats:
-        return _room(self._instance, self._run)[self._controls.links]
+        return _most_added(self._instance, self._run)[self._controls.links]
 
     def _middle(self, control: int, low: float, high: float) -> float:
         """The geometric mean of the ends' capacities, since a link's error goes with their ratio."""

@@ -22,7 +22,7 @@ _PRIOR_SHARE = 0.5
 
 # The search's progress is first looked at after this many seconds, and then each time that its age has doubled.
 _FIRST_LAP_SECONDS = 0.5
-# The rival gets a turn if a lap has left more than this share of the gap, or was this long.
+# The other method gets a turn if such a lap has left more than this share of the gap, or was this long.
 _SLOW_PROGRESS = 0.75
 _LONG_LAP_SECONDS = 8
 
@@ -81,7 +81,7 @@ def is_time_to_explore(nodes: int, run: Run) -> bool:
 class DiscreteBranching:
     """It splits the link on which splits have so far raised the bound most (pseudo-costs).
 
-    `rival`, another exact method, gets a turn whenever twice the time has gained little, or the search is long.
+    `other_method` is exact too. It gets a turn when a doubling of the time has gained little, or the search is long.
     `transcript` is told all that a certificate needs.
     """
 
@@ -90,13 +90,13 @@ class DiscreteBranching:
         relaxation: Relaxation,
         root: Node,
         run: Run,
-        rival: Callable[[Run], None] | None = None,
+        other_method: Callable[[Run], None] | None = None,
         transcript: Transcript | None = None,
     ) -> None:
         self._relaxation = relaxation
         self._root = root
         self._run = run
-        self._laps = _Laps(run, rival) if rival else None
+        self._laps = _Laps(run, other_method) if other_method else None
         self._transcript = transcript
         # By side and link: how much all splits so far have raised the bound, and what shares they have cut off.
         self._gains = np.zeros((2, len(root.is_allowed)))
@@ -169,11 +169,11 @@ class DiscreteBranching:
 
 
 class _Laps:
-    """Gives a rival its turns. Their time does not count towards the search's age."""
+    """Gives the other method its turns. Their time does not count towards the search's age."""
 
-    def __init__(self, run: Run, rival: Callable[[Run], None]) -> None:
+    def __init__(self, run: Run, other_method: Callable[[Run], None]) -> None:
         self._run = run
-        self._rival = rival
+        self._other_method = other_method
         self._started = clock.now()
         self._next_age = _FIRST_LAP_SECONDS
         self._last_gap = math.inf
@@ -186,7 +186,7 @@ class _Laps:
         is_slow = run.objective - bound > _SLOW_PROGRESS * self._last_gap
         seconds_left = run.remaining
         if seconds_left and (is_slow or self._next_age >= _LONG_LAP_SECONDS):
-            self._rival(run.share(min(2 * self._next_age / seconds_left, 0.5)))
+            self._other_method(run.share(min(2 * self._next_age / seconds_left, 0.5)))
         self._started += clock.now() - now
         self._next_age *= 2
         self._last_gap = run.objective - bound

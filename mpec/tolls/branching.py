@@ -1,11 +1,12 @@
-"""The strong-duality search over sets of tolled links, and boxes of their tolls.
+"""Branch and bound over sets of tolled links, and boxes of their tolls, with the Lagrangian bound.
 
 A link that is not yet decided is bounded as if it could be tolled, whatever `max_tolled` says. So one bound can
 discard all the sets that are left among links of little effect.
 
-Where some trips must take one of two links, no test flow avoids both, and so none covers two ranges without end. But
-once both tolls are high enough to keep all other trips away, only their difference matters. The search then *folds*
-the box: each child holds one toll at its low end, and stands for all designs with both tolls higher by one amount.
+A range with no end needs a test flow that avoids its link. If some OD pairs must take one of two links, no test flow
+avoids both. But once both tolls keep all other traffic away, only their difference matters. The search then branches on
+the recession direction (1, 1): each child holds one toll at its low end, and also stands for its designs with both
+tolls higher by any one amount.
 
 With a few given links, a box is mostly not split but covered with minorants, level by level (`cover/`).
 """
@@ -40,16 +41,16 @@ _FIRST_WEIGHT = 2.0
 _FIRST_STEPS = 2
 # One link less seldom changes the bound of many, so that is worked out only after this many.
 _LINKS_BETWEEN_BOUNDS = 4
-# A link's typical toll is its marginal cost at the system optimum, but at least this many times of a typical trip.
+# A link's typical toll is its marginal cost at the system optimum, but at least this share of a typical route's time.
 _LEAST_TYPICAL = 0.1
 # A range is split at no more than this multiple of its low end.
 _WIDEST_RATIO = 3
-# A box is folded once this share of its two low ends keeps away all who can keep away. The rest is a safety margin.
-_FOLD_MARGIN = 0.7
-# Where some trips must take one of three tolled links, no test flow covers unlimited tolls. The search gives up
-# once it finds a toll of this many typical trip times still open.
+# Two tolls rise together once this share of their low ends keeps away all traffic that can avoid them.
+_RECESSION_MARGIN = 0.7
+# Where some OD pairs must take one of three tolled links, no test flow covers unlimited tolls. The search gives up
+# once a box is still open whose toll is this many times a typical route's time.
 _HIGHEST = 300.0
-# Boxes are covered with minorants if the number of given links is in this range, and once there have been so many splits.
+# Boxes are covered with minorants if the number of given links is in this range, after this many splits.
 _TOLLS_TO_COVER = range(3, 9)
 _SPLITS_BEFORE_COVERING = 200
 
@@ -78,8 +79,8 @@ class TollSearch(Search):
         if not self._is_decided(node):
             return self._decide(node)
         is_uncapped = node.box[HIGH] == np.inf
-        if not node.pair and (pair := self._pair_to_fold(node, np.flatnonzero(is_uncapped))):
-            return self._fold(node, pair)
+        if not node.pair and (pair := self._rising_pair(node, np.flatnonzero(is_uncapped))):
+            return self._branch_on_recession(node, pair)
         if (node.box[LOW, is_uncapped] > _HIGHEST).any():
             return Stuck(UNAVOIDABLE_TOLLS)
         if self._suits_minorants(node):
@@ -133,8 +134,8 @@ class TollSearch(Search):
         untolled.number, tolled.number = self._transcript.branch(node.number, control, None)
         return [untolled, tolled]
 
-    def _pair_to_fold(self, node: Node, uncapped: Indices) -> RisingPair | None:
-        """Two uncapped controls that some trips cannot both avoid, and that all other trips do avoid in this box."""
+    def _rising_pair(self, node: Node, uncapped: Indices) -> RisingPair | None:
+        """Two uncapped controls that some OD pairs cannot both avoid, and that all others avoid in this box."""
         controls = self._controls
         for first, second in combinations(uncapped.tolist(), 2):
             both = [first, second]
@@ -155,7 +156,7 @@ class TollSearch(Search):
         with self._scoring, contextlib.suppress(UnroutableError):
             for other_tolls, raised in product(np.minimum(box, _HIGHEST), ([], [first], [second])):
                 amounts = other_tolls.copy()
-                amounts[pair.controls] = _FOLD_MARGIN * box[LOW, pair.controls]
+                amounts[pair.controls] = _RECESSION_MARGIN * box[LOW, pair.controls]
                 amounts[raised] += _HIGHEST
                 flows = self._equilibrium(self._scorer, self._controls.design(amounts)).flows
                 if flows[links].sum() > pair.forced * (1 + RESOLUTION):
@@ -163,9 +164,9 @@ class TollSearch(Search):
             return True
         return False
 
-    def _fold(self, node: Node, pair: RisingPair) -> list[Node]:
+    def _branch_on_recession(self, node: Node, pair: RisingPair) -> list[Node]:
         children = [node.child(), node.child()]
-        numbers = self._transcript.fold(node.number, *pair.controls)
+        numbers = self._transcript.branch_on_recession(node.number, *pair.controls)
         for child, control, number in zip(children, pair.controls, numbers, strict=True):
             child.box[HIGH, control] = child.box[LOW, control]
             child.pair = pair
@@ -194,7 +195,7 @@ class TollSearch(Search):
 
 
 def _move_test_flow(child: Node, parent_box: Floats, control: int) -> None:
-    """The best test flow lies off a range's middle by an amount that depends on the slope there, and not on the width."""
+    """Move the test flow's toll with the middle of the range. Its best distance from there hardly changes."""
     low, high = child.box[:, control].tolist()
     parent_low, parent_high = parent_box[:, control].tolist()
     amounts = child.start.amounts.copy()

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mpec.certificates.arithmetic.intervals import Array
-from mpec.certificates.format import DECISION, FOLD, SPLIT, STEP, Certificate, InvalidError
+from mpec.certificates.format import DECISION, RECESSION, SPLIT, STEP, Certificate, InvalidError
 from mpec.certificates.trees.boxes import Box
 
 
@@ -139,7 +139,7 @@ class BoxTree:
             return self._space.split(box, self._control(event.link), event.value)
         if event.kind == DECISION:
             return self._space.decide(box, self._control(event.link))
-        if event.kind == FOLD:
+        if event.kind == RECESSION:
             return self._space.fold(box, self._control(event.link), self._control(event.value))
         raise InvalidError(f"an event has the unknown kind {event.kind}")
 

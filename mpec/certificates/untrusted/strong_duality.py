@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from mpec.certificates.arithmetic.intervals import Array
-from mpec.certificates.format import DECISION, FOLD, SPLIT, STEP
+from mpec.certificates.format import DECISION, RECESSION, SPLIT, STEP
 from mpec.certificates.untrusted.recording import ProofWriter
 from mpec.certificates.untrusted.route_book import ROUTE_TYPES, RouteBook, TestFlowRoutes
 
@@ -71,9 +71,9 @@ class StrongDualityWriter(ProofWriter):
             return self._add_branching(DECISION, node, link, 0.0)
         return self._add_branching(SPLIT, node, link, value)
 
-    def fold(self, node: int, first_link: int, second_link: int) -> tuple[int, int]:
+    def branch_on_recession(self, node: int, first_link: int, second_link: int) -> tuple[int, int]:
         """Let two tolls rise together. Returns the children that hold the first, and the second, at its low end."""
-        return self._add_branching(FOLD, node, first_link, second_link)
+        return self._add_branching(RECESSION, node, first_link, second_link)
 
     def _add_branching(self, kind: int, node: int, link: int, value: float) -> tuple[int, int]:
         with self.lock:

@@ -5,7 +5,7 @@ every design in the box costs at least
 
     [ SP(p) + Σ over links of the least term ] / (1 − θ)  −  μ · budget.
 
-SP(p) is the cost of all trips on shortest routes, and `link_terms.py` has the terms. `Bounder._evaluate` works this
+SP(p) is the cost of all demand on shortest routes, and `link_terms.py` has the terms. `Bounder._evaluate` works this
 out. All else in this file chooses w, θ, μ and p, or guides the search.
 """
 
@@ -30,18 +30,18 @@ _ROUGHNESS = 0.1
 _ROUGHEST = 1e-3
 # The test flow's own gap does not enter the bound, so it may be this many times as large.
 _TEST_FLOW_ROUGHNESS = 10
-# A toll that keeps the test flow off a link, in times of a typical trip.
-_REPELLENT = 50.0
+# A toll that keeps the test flow off a link, as a multiple of a typical route's time.
+_PROHIBITIVE_TOLL = 50.0
 # μ is tried at most this often in a step, and again only if that may gain this share of the gap that is left.
 _BUDGET_TRIALS = 6
 _WORTHWHILE_GAIN = 0.05
-# Once ω fills a queue beyond the first share, θ is lowered until it fills the second.
+# Once ω fills an M/M/1 link beyond the first share, θ is lowered until it fills the second.
 _TOO_FULL = 1 - 1e-6
 _FULLEST = 1 - 1e-3
 
 
 class RisingPair(NamedTuple):
-    """Two controls whose tolls may both be higher than the box says, by any one amount."""
+    """A recession direction of a box: the tolls of these two controls may both be higher by any one amount."""
 
     controls: list[int]
     forced: float
@@ -106,7 +106,7 @@ class Bounder:
         amounts = np.minimum(np.maximum(start.amounts, box[LOW]), box[HIGH])
 
         if has_no_end:
-            self._find_test_flow(amounts + _repellents(is_uncapped, pair), start.offsets, test_flow_gap)
+            self._find_test_flow(amounts + _prohibitive_tolls(is_uncapped, pair), start.offsets, test_flow_gap)
             if self._is_blocked(is_uncapped, pair).any():
                 # A trace of flow does not show in the gap. One round with no tolerance moves it.
                 self.test_flow.settle(0.0, should_stop=lambda: True)
@@ -124,7 +124,7 @@ class Bounder:
         errors = _errors_of_ranges(found) / (1 - theta)
         if has_no_end:
             errors += is_uncapped * self._cost_of_keeping_off(found.combinations) / (1 - theta)
-        if full_queue is not None:  # Only a narrower range of this queue lets θ rise, so it is split first.
+        if full_queue is not None:  # Only a narrower range of this link lets θ rise, so it is split first.
             errors[self._controls.links == full_queue] += errors.max(initial=0) + cutoff - found.bound
         mean_amounts = self._controls.mean_amounts(box, found.combinations.shares)
         following = self._following(amounts, mean_amounts, theta, found.combinations, budget_search)
@@ -148,7 +148,7 @@ class Bounder:
         return is_blocked
 
     def _theta(self, box: Floats, test_flow_weight: float) -> tuple[float, int | None]:
-        """λ / (1 + λ), unless a queue is too narrow for that share of the test flow. Then also that queue."""
+        """λ / (1 + λ), or less if that share of the test flow would fill an M/M/1 link. Then also that link."""
         theta = test_flow_weight / (1 + test_flow_weight)
         queues = self.test_flow.queues
         if not len(queues):
@@ -190,7 +190,7 @@ class Bounder:
         return _Evaluation(bound, budget_multiplier, terms, combinations)
 
     def _cost_of_keeping_off(self, combinations: Combinations) -> Floats:
-        """For each control, about what (1 − θ) times the bound loses if the test flow has to leave its link."""
+        """For each control, about how much (1 − θ) · bound loses if the test flow has to leave its link."""
         links = self._controls.links
         flow_left = self.pricing.flow[links] - self.test_flow.flow[links]
         return combinations.times[links] * flow_left / 2
@@ -214,15 +214,15 @@ class Bounder:
         return Multipliers(amounts, offsets, test_flow_weight * factor, search.multiplier, search.secant_slope)
 
 
-def _repellents(is_uncapped: Mask, pair: RisingPair | None) -> Floats:
+def _prohibitive_tolls(is_uncapped: Mask, pair: RisingPair | None) -> Floats:
     """Tolls that keep the test flow off the uncapped links, and as far as may be off a rising pair."""
-    repellents = np.where(is_uncapped, _REPELLENT, 0.0)
+    tolls = np.where(is_uncapped, _PROHIBITIVE_TOLL, 0.0)
     if pair:
-        repellents[pair.controls] += _REPELLENT
-    return repellents
+        tolls[pair.controls] += _PROHIBITIVE_TOLL
+    return tolls
 
 
 def _errors_of_ranges(found: _Evaluation) -> Floats:
-    """For each control, about what its range costs (1 − θ) times the bound. An even convex combination counts the most."""
+    """For each control, about how much (1 − θ) · bound loses by its range. Equal shares of the ends lose most."""
     shares = found.combinations.shares
     return found.terms.chord_errors * (1 + 2 * shares * (1 - shares))

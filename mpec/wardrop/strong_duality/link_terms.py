@@ -40,8 +40,8 @@ class Terms(NamedTuple):
     total: float
     """A lower bound on their sum, for every design in the box and every flow."""
     heights: Floats
-    """By control, piece and end of the piece: the term is at least this far above its least, and so on the line
-    between the two ends."""
+    """By control, piece and end of the piece. On each piece, the term exceeds its least value by at least the line
+    between these two heights."""
     chord_errors: Floats
     """By control: how far the middle of the term's concave part lies above its chord."""
     of_controls: float
@@ -197,7 +197,7 @@ def sag(low: float, high: float, power: float) -> float:
 
 @kernel
 def cut_ranges(box: Floats, heights: Floats, slack: float) -> Floats:
-    """The box without those ends of its ranges on which the term is at least `slack` above its least throughout."""
+    """Reduced-cost fixing: cut off each end of a range on which the term exceeds its least value by over `slack`."""
     kept = box.copy()
     for control in range(box.shape[1]):
         for side in (LOW, HIGH):

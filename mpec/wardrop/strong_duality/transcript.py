@@ -58,11 +58,11 @@ class Transcript:
             value *= self._amount_units[control]
         return self._writer.branch(node, self._links[control], value)
 
-    def fold(self, node: int, first: int, second: int) -> tuple[int, int]:
+    def branch_on_recession(self, node: int, first: int, second: int) -> tuple[int, int]:
         """Let the tolls of two controls rise together. Returns the children's numbers."""
         if not self._writer:
             return 0, 0
-        return self._writer.fold(node, self._links[first], self._links[second])
+        return self._writer.branch_on_recession(node, self._links[first], self._links[second])
 
     def note_bound(self) -> None:
         """State that the steps so far prove the run's bound."""

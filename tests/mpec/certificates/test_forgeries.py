@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mpec
-from mpec.certificates.format import DECISION, FOLD, InvalidError
+from mpec.certificates.format import DECISION, RECESSION, InvalidError
 from mpec.certificates.roads import test_flows as test_flows
 from mpec.certificates.trees import box_tree, boxes
 from mpec.certificates.untrusted import tangent_points
@@ -58,18 +58,18 @@ def proof_for_one_toll():
     yield instance, certified(instance.model_copy(update={"max_tolled": 1}))[1], 1.5
 
 
-def fold_of_tolls_that_can_be_avoided():
-    """The optimum of 1.5 has equal tolls on two links. On a fold's faces one toll is 0, which costs 1.75."""
+def recession_of_tolls_that_can_be_avoided():
+    """The optimum of 1.5 has equal tolls on two links. On the children's faces one toll is 0, which costs 1.75."""
     links = [link(1, 2), link(1, 2), link(1, 2, power(1, 0), tollable=False)]
     instance = tolls(links, [trip(1, 2, 2)], max_toll=1)
     _, proof = certified(instance.model_copy(update={"max_tolled": 1}))
     is_decision = proof.arrays["event_kind"] == DECISION
-    kinds = np.where(is_decision, FOLD, proof.arrays["event_kind"])
+    kinds = np.where(is_decision, RECESSION, proof.arrays["event_kind"])
     values = np.where(is_decision, 1.0 - proof.arrays["event_link"], proof.arrays["event_value"])
     yield instance, altered(proof, event_kind=kinds, event_value=values), 1.5
 
 
-def proof_for_less_money():
+def proof_for_a_smaller_budget():
     """The budget of 1 buys a cost of 1/2, and these multipliers are right for a budget of 0.9."""
     instance = budgeted([link(1, 2, capacity=1, price=1, max_added=5)], [trip(1, 2)], 1)
     yield instance, one_step([2 / 1.9], 1 / 1.9**2), 0.5
@@ -104,7 +104,7 @@ def cut_the_budget_by_a_tenth(monkeypatch):
     monkeypatch.setattr(boxes, "limit_of", lambda data, key: limit_of(data, key) * (0.9 if key == "budget" else 1))
 
 
-def take_any_test_flow_for_a_fold(monkeypatch):
+def take_any_test_flow_for_a_recession(monkeypatch):
     monkeypatch.setattr(test_flows.ListedRoutes, "is_least_on", lambda *_: True)
 
 
@@ -122,8 +122,8 @@ def ignore_cut_parts(monkeypatch):
     [
         pytest.param(near_theta_1, round_to_nearest, id="rounding"),
         pytest.param(proof_for_one_toll, allow_one_toll_too_few, id="tolls"),
-        pytest.param(fold_of_tolls_that_can_be_avoided, take_any_test_flow_for_a_fold, id="fold"),
-        pytest.param(proof_for_less_money, cut_the_budget_by_a_tenth, id="budget-multiplier"),
+        pytest.param(recession_of_tolls_that_can_be_avoided, take_any_test_flow_for_a_recession, id="recession"),
+        pytest.param(proof_for_a_smaller_budget, cut_the_budget_by_a_tenth, id="budget-multiplier"),
         pytest.param(leaf_left_as_too_expensive, cut_the_budget_by_a_tenth, id="budget-leaf"),
         pytest.param(lambda: optimum_cut_off(3, 8, 0.5), ignore_cut_parts, id="cut-below"),
         pytest.param(lambda: optimum_cut_off(0, 0, 2), ignore_cut_parts, id="cut-above"),
@@ -170,30 +170,30 @@ def test_a_toll_with_no_cap_needs_a_test_flow_that_avoids_its_link():
 
 
 @pytest.mark.parametrize(("route", "is_least"), [([0, 4, 1], False), ([0, 3], True), ([2, 1], True)])
-def test_a_fold_needs_routes_with_as_few_of_its_links_as_can_be(route, is_least):
+def test_a_recession_needs_routes_with_as_few_of_its_links_as_can_be(route, is_least):
     """The trip must take link 0 or link 1, since the way around both passes a zone. It need not take both."""
     links = [link("s", "a"), link("b", "t"), link("s", "b"), link("a", "t"), link("a", "b")]
     links += [link("s", "zone"), link("zone", "t")]
     instance = tolls(links, [trip("s", "t")], max_toll=0.01, no_through=["zone"])
     writer = StrongDualityWriter(len(links))
-    for child in writer.fold(0, 0, 1):
+    for child in writer.branch_on_recession(0, 0, 1):
         writer.step(np.ones(len(links)), node=child, theta=0.01, test_flow=test_flow([(0, route)]))
     assert (confirmed(instance, writer.certificate(1e9)) > 0) == is_least
 
 
 @pytest.mark.parametrize(("second", "cause"), [(0, "two links"), (0.5, "no design"), (2, "no design")])
-def test_a_fold_of_anything_but_two_tolls_is_refused(second, cause):
+def test_a_recession_of_anything_but_two_tolls_is_refused(second, cause):
     instance = tolls([link(1, 2), link(1, 2), link(1, 2, tollable=False)], [trip(1, 2)])
     writer = StrongDualityWriter(3)
-    writer.fold(0, 0, second)
+    writer.branch_on_recession(0, 0, second)
     with pytest.raises(InvalidError, match=cause):
         confirmed(instance, writer.certificate(1e9))
 
 
-def test_a_second_fold_is_refused():
+def test_a_second_recession_is_refused():
     """It would forget the designs that the first stands for."""
     writer = StrongDualityWriter(3)
-    writer.fold(writer.fold(0, 0, 1)[0], 1, 2)
+    writer.branch_on_recession(writer.branch_on_recession(0, 0, 1)[0], 1, 2)
     with pytest.raises(InvalidError, match="not folded yet"):
         confirmed(tolls([link(1, 2)] * 3, [trip(1, 2)]), writer.certificate(1e9))
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 import mpec
-from mpec.certificates.format import FOLD
+from mpec.certificates.format import RECESSION
 from mpec.experiments.instances import load
 from tests.forging import certified, confirmed
 from tests.support import assert_proves, link, power, tolls, trip
@@ -46,7 +46,7 @@ def test_the_search_alone_proves_what_a_grid_finds(seed):
     assert result.status == "optimal"
     assert result.lower_bound <= best * (1 + 1e-9)
     assert result.lower_bound * (1 - 1e-6) <= confirmed(instance, proof) <= best * (1 + 1e-9)
-    assert FOLD in proof.arrays["event_kind"] or result.details["prover"] == "relaxation"
+    assert RECESSION in proof.arrays["event_kind"] or result.details["prover"] == "relaxation"
 
 
 def test_nine_nodes_with_a_certificate():

@@ -1,4 +1,4 @@
-"""The strong-duality bound, against searches that need nothing but the evaluator."""
+"""The Lagrangian bound, against searches that need nothing but the evaluator."""
 
 import itertools
 import signal
@@ -142,6 +142,19 @@ def test_a_steep_kink_at_the_test_flow_does_not_lift_the_least_term(rise):
             exact = (best - Fraction(omega)) * slope * (best - start) - Fraction(price) * best
             found = least(latency, 1.0, omega, price, guess=kink + nudge * np.spacing(kink))
             assert float(exact) - 1e-9 <= found <= float(exact) + 1e-14
+
+
+def test_the_worked_example_of_the_manual():
+    links = [link(1, 2, capacity=1), link(1, 2, power(1, 0), capacity=1, tollable=False)]
+    instance = tolls(links, [trip(1, 2)], max_toll=0.2)
+    controls = Controls.of(instance, np.array([0]))._replace(is_toll=True)
+    table = cost_table(instance.latencies)
+    table[:, TEST_FLOW] = 0.5, 0.0
+    for high, term in [(0.0, -0.5625), (0.2, -0.59)]:
+        terms = sum_terms(table, controls, np.array([[0.0], [high]]), 0.5, 0.0, np.ones(2), np.ones(2))
+        assert terms.total == pytest.approx(term)
+    assert instance.evaluate([0.2, 0]).objective == pytest.approx(0.84)
+    assert instance.system_optimum.total_travel_time == pytest.approx(0.75)
 
 
 def test_the_deeper_of_two_local_minima_counts():

@@ -58,7 +58,7 @@ def flat(seconds):
 
 
 def crawling(seconds):
-    """As the strong-duality bound on `slower-than-before`: far ahead at first, and done after 330 s."""
+    """As the Lagrangian bound on `slower-than-before`: far ahead at first, and done after 330 s."""
     return 1.2e-3 * seconds**-0.43
 
 
