@@ -17,8 +17,8 @@ class Box(NamedTuple):
 
     low: Array
     high: Array
-    tolled: frozenset[int] = frozenset()
-    """The controls on which every design of the box has a toll."""
+    chosen: frozenset[int] = frozenset()
+    """The controls on which every design of the box has a toll, or adds capacity."""
     folded: tuple[int, int] | None = None
     """Two controls. The box also holds each of its designs with both their tolls raised by any one amount."""
 
@@ -33,7 +33,7 @@ class DesignSpace:
         self.is_toll = instance["problem"] == "tolls"
         self.pays_investment = instance["problem"] == "cndp"
         self.budget = limit_of(instance, "budget")
-        self.most_tolled = limit_of(instance, "max_tolled")
+        self.most_chosen = limit_of(instance, "max_tolled" if self.is_toll else "max_widened")
         self.price_power = instance.get("price_power", 1.0)
         self.capacities = by_link(instance, "capacity")
         prices = by_link(instance, "price", absent=0.0)
@@ -53,12 +53,12 @@ class DesignSpace:
         self.root = Box(np.zeros(len(self.controls)), most[self.controls])
 
     def _highest_tolls(self, instance: InstanceData) -> Array:
-        can_be_tolled = (by_link(instance, "tollable") > 0) & (self.capacities > 0) & (self.most_tolled > 0)
+        can_be_tolled = (by_link(instance, "tollable") > 0) & (self.capacities > 0) & (self.most_chosen > 0)
         return np.where(can_be_tolled, limit_of(instance, "max_toll"), 0.0)
 
     def _most_added(self, instance: InstanceData, prices: Array, funds: float) -> Array:
-        has_price = ~np.isnan(by_link(instance, "price"))
-        most = np.where(has_price, by_link(instance, "max_added", absent=np.inf), 0.0)
+        can_be_widened = ~np.isnan(by_link(instance, "price")) & (self.most_chosen > 0)
+        most = np.where(can_be_widened, by_link(instance, "max_added", absent=np.inf), 0.0)
         if funds == 0:
             return np.where(prices > 0, 0.0, most)
         return np.minimum(most, self._affordable(Interval(funds), prices))
@@ -91,13 +91,13 @@ class DesignSpace:
         return below, above
 
     def decide(self, box: Box, control: int) -> tuple[Box, Box]:
-        """The designs with no toll on a link, and those with one. With `max_tolled` tolls, no other link has any."""
-        untolled = box._replace(high=_with(box.high, control, 0.0))
-        tolled = box._replace(tolled=box.tolled | {control})
-        if len(tolled.tolled) >= self.most_tolled:
-            is_tolled = np.isin(np.arange(len(box.high)), list(tolled.tolled))
-            tolled = tolled._replace(high=np.where(is_tolled, box.high, 0.0))
-        return untolled, tolled
+        """The designs that leave a link alone, and the others. With the most links chosen, all the rest get 0."""
+        without = box._replace(high=_with(box.high, control, 0.0))
+        with_it = box._replace(chosen=box.chosen | {control})
+        if len(with_it.chosen) >= self.most_chosen:
+            is_chosen = np.isin(np.arange(len(box.high)), list(with_it.chosen))
+            with_it = with_it._replace(high=np.where(is_chosen, box.high, 0.0))
+        return without, with_it
 
     def fold(self, box: Box, first: int, second: int) -> tuple[Box, Box]:
         """(Fold) Lower both tolls of any design by one amount, and one of them reaches its low end first."""
