@@ -8,5 +8,6 @@ CITATIONS = {
     "scale-uniformly": f"{_PAPER}, Theorem 6, {_RELAXATION}",
     "best-of-two": f"{_PAPER}, Theorem 8, {_RELAXATION}",
     "single-sink": f"{_PAPER}, Proposition 3.1, {_RELAXATION}",
+    "best-scale": f"Ours (docs/best-scale.md), {_RELAXATION}",
     "descent": "",
 }

@@ -13,6 +13,7 @@ from mpec.experiments.instances.families.budgeted_cndp import existing_grid
 from mpec.experiments.instances.families.bypasses import bypasses
 from mpec.experiments.instances.families.draws import LatencyKind, draw_latency, draw_trips, uniform
 from mpec.experiments.instances.families.options import Count, Factor, Share, Side, Size, by_name
+from mpec.experiments.instances.families.relaxation_gap import relaxation_gap
 from mpec.experiments.instances.families.topologies import Topology
 from mpec.experiments.instances.families.worst_cases import private_route, shared_route
 from mpec.experiments.instances.gadgets.satisfiability import max_three_sat, three_sat, undirected_three_sat
@@ -135,7 +136,9 @@ def _competing_links(
     return topology.with_traffic(links, draw_trips(topology, count, (0.5, 2), random))
 
 
-FAMILIES = by_name(grid, planar, series_parallel, single_sink, bypasses, existing_grid, private_route, shared_route) | {
+FAMILIES = by_name(
+    grid, planar, series_parallel, single_sink, bypasses, existing_grid, private_route, shared_route, relaxation_gap
+) | {
     "3-sat": three_sat,
     "max-3-sat": max_three_sat,
     "undirected-3-sat": undirected_three_sat,
