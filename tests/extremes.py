@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 import mpec
-from tests.support import link, power, trip
+from tests.support import link, pipes, power, trip
 
 
 def queue(free, scale):
@@ -85,6 +85,44 @@ def nearly_full(problem, seed):
         spare = (count * Fraction(capacity) + Fraction(data["budget"])) / 2 - Fraction(demand)
         optimum = demand * (1 + share * float(Fraction(demand) / spare)) if spare > 0 else np.inf
     return mpec.from_dict(data | {"links": [one] * count}), optimum
+
+
+def just_short(seed):
+    """A cheap pipe that misses the bound by up to four times the evaluator's allowance, beside a dear one.
+
+    Returns the instance, the cheap design, and the dear one.
+    """
+    random = np.random.default_rng([seed, 5])
+    exponent = float(random.choice([1, 1.852, 2]))
+    size = 10 ** random.uniform(-3, 3)
+    bound = size**-exponent / (1 + random.choice([0.1, 0.5, 0.9, 1.2, 4]) * 1e-7)
+    ends = {"from": "s", "to": "t"}
+    if seed % 2:
+        sizes = [{"conductance": size, "cost": 1}, {"conductance": 2 * size, "cost": 100}]
+        return pipes([ends | {"sizes": sizes}], bound, exponent), [size], [2 * size]
+    links = [
+        ends | {"price": 0, "fixed_cost": cost, "max_conductance": size * wide} for cost, wide in [(1, 1), (100, 2)]
+    ]
+    return pipes(links, bound, exponent), [size * (1 + 0.99e-7), 0], [0, 2 * size]
+
+
+def odd_pipes(seed):
+    """A bridge of sized and priced links, some of them useless, in odd units."""
+    random = np.random.default_rng([seed, 6])
+    unit, cost_unit = (10.0 ** random.integers(-6, 7, 2)).tolist()
+    links = []
+    for tail, head in ["sa", "at", "sb", "bt", "ab"]:
+        sizes = unit * 10 ** random.uniform(-2, 1, random.integers(1, 3))
+        one = {"sizes": [{"conductance": size, "cost": cost_unit * random.uniform(0.1, 20)} for size in sizes]}
+        if random.random() < 0.6:
+            one = {
+                "price": cost_unit / unit * random.choice([0, 1, 1, 10 ** random.uniform(-3, 30)]),
+                "fixed_cost": cost_unit * random.choice([0, random.uniform(0.1, 50)]),
+                "max_conductance": [None, 0, sizes[0], sizes[0]][random.integers(4)],
+            }
+        links.append({"from": tail, "to": head, **one})
+    exponent = float(random.choice([1, 1.852, 2, 5]))
+    return pipes(links, (unit * random.uniform(0.02, 1)) ** -exponent, exponent)
 
 
 def true_gap(instance, capacities, flows):

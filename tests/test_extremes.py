@@ -1,5 +1,6 @@
 """A failure to compute is never a proof: not an overflow, a tolerance or a stalled equilibrium."""
 
+import contextlib
 import json
 import math
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from mpec.core.run import Ledger, Run
 from mpec.core.settings import Settings
 from mpec.equilibrium.overload import NoFeasibleFlowError
 from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
-from tests.extremes import nearly_full, queue, steep_lanes, true_gap, walls_and_queues
+from tests.extremes import just_short, nearly_full, odd_pipes, queue, steep_lanes, true_gap, walls_and_queues
 from tests.support import FAULTS, budgeted, fault, link, power, tolls, trip
 
 ALONE = {"options": {"local_search": False}}
@@ -92,6 +93,42 @@ def test_the_equilibrium_on_walls_and_queues_does_not_stall():
         for factor in (1.1, 1.4, 2):
             flows = instance.evaluate(factor * relaxed).flows
             assert true_gap(instance, factor * relaxed, flows) == pytest.approx(0, abs=1e-8)
+
+
+def test_the_checker_allows_the_sizes_that_the_evaluator_allows():
+    claim = json.loads((FAULTS / "sizes-allowance-dear.json").read_text())
+    verdict = mpec.verify(fault("sizes-allowance"), claim, certificate=FAULTS / "sizes-allowance.npz")
+    assert verdict.confirmed_bound <= 1
+
+
+@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.sweep(quick=4)
+def test_no_certificate_rules_out_a_pipe_that_the_evaluator_accepts(seed, tmp_path):
+    instance, cheap, dear = just_short(seed)
+    optimum = 100
+    with contextlib.suppress(mpec.RejectedDesignError):
+        optimum = instance.evaluate(cheap).objective
+    proof = tmp_path / "proof.npz"
+    result = mpec.solve(instance, start=dear, certificate=proof, **ALONE)
+    assert (result.status, result.objective) == ("optimal", optimum)
+    assert mpec.verify(instance, result, certificate=proof).status == "optimal"
+
+    # This honest proof is for a bound that the cheap pipe misses by a little more.
+    tighter = instance.model_copy(update={"max_resistance": instance.max_resistance * (1 - 1e-6)})
+    mpec.solve(tighter, certificate=proof)
+    assert mpec.verify(instance, {"design": dear}, certificate=proof).confirmed_bound <= optimum
+
+
+@pytest.mark.parametrize("seed", [None, *range(60)])
+@pytest.mark.sweep(quick=4)
+def test_a_useless_link_of_absurd_price_does_not_stop_a_proof(seed, tmp_path):
+    instance, proof = fault("honest-potential-gap") if seed is None else odd_pipes(seed), tmp_path / "proof.npz"
+    result = mpec.solve(instance, certificate=proof, **ALONE)
+    assert result.status in ("optimal", "infeasible")
+    if result.objective:
+        assert mpec.verify(instance, result, certificate=proof).status == "optimal"
+    if seed is None:
+        assert result.objective == pytest.approx(155.0796188)
 
 
 @dataclass

@@ -26,6 +26,8 @@ class Step(NamedTuple):
     """By link and option: the bound on the node's designs that take it."""
     arrays: Callable[[float], Mapping[str, Any]]
     """The multipliers for the certificate, in the user's units. The argument is the loss that rounding may cause."""
+    is_checkable: bool = True
+    """False if it holds only without the evaluator's allowance. The certificate then keeps the node's earlier bound."""
 
 
 def coarsened(values: Floats, most_change: float) -> Floats:
@@ -49,7 +51,7 @@ class Transcript:
 
     def step(self, node: int, step: Step, is_ruled_out: Mask, cutoff: float, *, is_emptied: bool) -> None:
         """`is_emptied` says that the step has ruled out all the options of some link."""
-        if self._is_finished:
+        if self._is_finished or not step.is_checkable:
             return
         if step.bound >= cutoff:
             self._write(node, step, is_ruled_out, step.bound, cutoff)

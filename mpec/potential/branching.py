@@ -20,18 +20,20 @@ from mpec.potential.sizing import Sizer, size_for_flows
 _PROMISING = 1.01
 # Beside a node's sweeps, the convex bound is quick on up to so many links. Beyond, it may pause for longer.
 _QUICK_LINKS = 32
+# Keeps a conductance within its allowance when the units are changed back.
+_INSIDE = 1 - 1e-14
 
 
-def prove_links(instance: Potential, run: Run, rival: Callable[[Run], None] | None = None) -> None:
+def prove_links(instance: Potential, run: Run, other_prover: Callable[[Run], None] | None = None) -> None:
     """The instance should be in units near 1, and the run should have a design.
 
-    Where flows are too thin for a grid, only the convex bound is left. If there is a `rival`, which is better at
-    that on priced links, this then does nothing.
+    Where flows are too thin for a grid, only the convex bound is left. If there is an `other_prover`, which is
+    better at that on priced links, this then does nothing.
     """
     convex = ConvexBound(instance, run)
     resistance_price = _first_price(instance, run, convex)
     steps = grid_for(instance, run, resistance_price)
-    if steps is None and rival and not instance.has_sizes.any():
+    if steps is None and other_prover and not instance.has_sizes.any():
         return
     is_useful = instance.options.is_useful
     root = Node(run.lower_bound, is_useful.copy(), is_useful / 2, np.zeros(1), resistance_price)
@@ -45,7 +47,9 @@ def prove_links(instance: Potential, run: Run, rival: Callable[[Run], None] | No
         step_bytes = 8 * (root.duals.size + len(instance.links))
         transcript = Transcript(run.recorder.writer(PotentialSearchWriter), run.units.cost, step_bytes)
     prover = "Lagrangian bound by node" if by_node else "convex bound by branch"
-    DiscreteBranching(_Relaxation(instance, run, convex, by_node), root, run.by(prover), rival, transcript).prove()
+    DiscreteBranching(
+        _Relaxation(instance, run, convex, by_node), root, run.by(prover), other_prover, transcript
+    ).prove()
 
 
 def _first_price(instance: Potential, run: Run, convex: ConvexBound) -> float:
@@ -100,9 +104,9 @@ class _Relaxation:
             yield step
 
     def settle(self, options: Indices) -> Iterator[Step]:
-        if self._search.build(options) is None:
-            # It may still be within the evaluator's tolerance.
-            self._run.offer(self._instance.built_with(options))
+        # The options may still be within the evaluator's tolerance.
+        if self._search.build(options) is None and self._run.offer(self._instance.built_with(options)) == np.inf:
+            self._run.offer(self._instance.widest_accepted(options) * np.where(self._instance.has_sizes, 1, _INSIDE))
         is_chosen = np.arange(self._instance.options.limits.shape[1]) == options[:, None]
         return self._convex.final_steps(is_chosen)
 

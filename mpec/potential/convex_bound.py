@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mpec.core.instance import TOLERANCE
 from mpec.core.run import Run
 from mpec.core.types import Floats, Mask
 from mpec.optimisation.option_transcript import Step
@@ -22,7 +21,7 @@ _SHARE_OF_GAP = 1e-2
 
 
 class ConvexBound:
-    """Until a node is decided, its bound allows what the evaluator allows, which can buy a whole link."""
+    """Its bounds allow what the evaluator allows, which can save a whole link. Only a decided node gets strict ones."""
 
     def __init__(self, instance: Potential, run: Run) -> None:
         self._instance = instance
@@ -38,38 +37,45 @@ class ConvexBound:
         self.last_design = relaxed.design if relaxed else None
         if relaxed is None:
             return self.if_infeasible(is_allowed)
-        return self._step(relaxed.tangents, is_allowed, TOLERANCE)
+        return self._step(relaxed.tangents, is_allowed)
 
     def final_steps(self, is_chosen: Mask) -> Iterator[Step]:
-        """With one option for each link the problem is convex, and the bound is its optimum."""
+        """With one option for each link the problem is convex, and the bound is its optimum.
+
+        Where the allowance alone makes these options feasible, their design must have been offered.
+        """
         relaxed = self.relaxation.solve(is_chosen)
         if relaxed is not None:
-            yield self._step(relaxed.tangents, is_chosen, 0.0)
+            yield self._step(relaxed.tangents, is_chosen)
         yield self.if_infeasible(is_chosen)
+        if relaxed is not None:
+            yield self._step(relaxed.tangents, is_chosen, is_strict=True)
+        yield self.if_infeasible(is_chosen, is_strict=True)
 
-    def if_infeasible(self, is_allowed: Mask) -> Step:
+    def if_infeasible(self, is_allowed: Mask, *, is_strict: bool = False) -> Step:
         """If even the largest options cannot meet the bound, a step that shows it. If they can, the fixed costs.
 
         With their potentials as tangents, the bound is at least λ times the excess of their resistance.
         """
         instance = self._instance
-        conductances = instance.built_with(instance.options.largest(is_allowed))
+        options = instance.options.largest(is_allowed)
+        conductances = instance.built_with(options)
         no_tangents = Tangents(0.0, np.zeros(len(is_allowed)))
         routed = self._sizer.at_multiplier(0.0, instance.prices, conductances, _ROUGH_GAP)
         if routed is not None and routed.resistance <= instance.max_resistance:
-            return self._step(no_tangents, is_allowed, TOLERANCE)
-        largest = instance.flow(conductances)
-        excess = largest.resistance - instance.max_resistance * (1 + TOLERANCE)
+            return self._step(no_tangents, is_allowed)
+        largest = instance.flow(conductances if is_strict else instance.widest_accepted(options))
+        excess = largest.resistance - (instance.max_resistance if is_strict else instance.accepted_resistance)
         if not 0 < excess < np.inf:
-            return self._step(no_tangents, is_allowed, TOLERANCE)
+            return self._step(no_tangents, is_allowed)
         tails, heads = instance.ends.T
         drops = np.abs(largest.potentials[tails] - largest.potentials[heads])
         tangents = Tangents(2 * self._run.objective / excess, drops ** (1 / instance.exponent))
-        return self._step(within_reach(instance, tangents), is_allowed, TOLERANCE)
+        return self._step(within_reach(instance, tangents), is_allowed, is_strict=is_strict)
 
-    def _step(self, tangents: Tangents, is_allowed: Mask, allowance: float) -> Step:
-        bound, option_bounds = linear_bound(self._instance, tangents, is_allowed, allowance=allowance)
-        return Step(bound, option_bounds, partial(self._arrays, tangents))
+    def _step(self, tangents: Tangents, is_allowed: Mask, *, is_strict: bool = False) -> Step:
+        bound, option_bounds = linear_bound(self._instance, tangents, is_allowed, is_strict=is_strict)
+        return Step(bound, option_bounds, partial(self._arrays, tangents), is_checkable=not is_strict)
 
     def _arrays(self, tangents: Tangents, _: float) -> dict[str, Any]:
         return {

@@ -42,8 +42,8 @@ def exact(instance: Potential, run: Run, *, local_search: bool = True) -> None:
         if not (turn.is_over or run.notes.distrust) and solver_search.fits(_flow_count(instance), run):
             cross_check(turn.by("milp"), partial(refine, instance), own_search=lambda _: None)
 
-    prove_links(instance, run, rival=by_model)
-    if run.details.get("prover") != "milp" and not run.notes.distrust:  # The search has overtaken its rival.
+    prove_links(instance, run, other_prover=by_model)
+    if run.details.get("prover") != "milp" and not run.notes.distrust:  # The search has overtaken the model.
         run.details.pop("solver_bound", None)
     if local_search and not run.is_over:
         LocalSearch(instance, run.share(_SEARCH_SHARE)).search(patience=len(instance.links))

@@ -152,6 +152,16 @@ class Potential(Instance):
         """Each link's choices, which the searches branch on."""
         return Options.of([link._built_options() for link in self.links], self.can_open)
 
+    @cached_property
+    def accepted_limits(self) -> Floats:
+        """By link and option: the most conductance that the evaluator accepts. A size has only its own."""
+        return self.options.limits * np.where(self.has_sizes, 1.0, 1 + TOLERANCE)[:, None]
+
+    @property
+    def accepted_resistance(self) -> float:
+        """The most that the evaluator accepts. The little above `max_resistance` can save a whole link."""
+        return self.max_resistance * (1 + TOLERANCE)
+
     @property
     def can_open(self) -> Mask:
         """The links that can carry flow: those that may have conductance, and are no loops."""
@@ -176,6 +186,11 @@ class Potential(Instance):
     def built_with(self, options: Indices | Mask) -> Floats:
         """As `fully_built`, within one of its `options` for each link."""
         return np.minimum(self.options.limits_of(options), self.fully_built)
+
+    def widest_accepted(self, options: Indices) -> Floats:
+        """As `built_with`, with the evaluator's allowance on each limit."""
+        limits = self.accepted_limits[np.arange(len(options)), options]
+        return np.where(limits < np.inf, limits, self.ample)
 
     def require_no(self, key: Literal["price", "fixed_cost", "max_conductance", "sizes"]) -> None:
         """The columns of the paper's Table 1, as conditions that an algorithm can ask for.
@@ -245,7 +260,7 @@ class Potential(Instance):
                 f"link {link} has the conductance {design[link]:.9g}, but its limit is {limit:.9g}"
             )
         found = self.flow(design)
-        if not found.resistance <= self.max_resistance * (1 + TOLERANCE):
+        if not found.resistance <= self.accepted_resistance:
             raise RejectedDesignError(
                 f"its resistance is {found.resistance:.9g}, but max_resistance is {self.max_resistance:.9g}"
             )

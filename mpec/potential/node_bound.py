@@ -134,7 +134,7 @@ class NodeBound:
         return np.abs(follow(self._incidence, costs, node.duals.astype(float)))
 
     def _heights(self, resistance_price: float, is_allowed: Mask) -> Floats:
-        """The potentials of a node's convex relaxation, in money, which rise from source to sink."""
+        """The potentials of a node's convex relaxation, in units of cost, which rise from source to sink."""
         gap = rough_gap(self._instance, _POTENTIALS_GAP)
         marginal_costs = self._convex.relaxation.marginal_costs(is_allowed, resistance_price, gap)
         if marginal_costs is None:  # No path is left, which the sweeps will find.
@@ -154,7 +154,7 @@ class NodeBound:
     def _improve(self, node: Node, rounds: int, pace: float) -> _Sharing:
         """Sweep there and back, and move the price of resistance towards where the bound on it is just met."""
         run = self._run
-        max_resistance = self._instance.max_resistance
+        max_resistance = self._instance.accepted_resistance
         shifts = node.duals.astype(float)
         node.shares = node.shares.copy()
         picks = np.full(len(shifts), self._steps)
@@ -195,7 +195,7 @@ class NodeBound:
         option_costs = sharing.tables.allowed(is_allowed)
         least_costs = option_costs.min(axis=1)
         costs = both_ways(least_costs)
-        # Where a flow is impossible its shift plays no part, and zeros take no room in a file.
+        # Where a flow is impossible its shift plays no part, and zeros take no space in a file.
         shifts = np.where(costs < np.inf, sharing.shifts, 0.0)
         arrays = partial(self._arrays, sharing.tables.resistance_price, shifts)
         if not -math.inf < sharing.bound < self._run.cutoff:

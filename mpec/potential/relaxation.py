@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mpec.certificates.untrusted.cell_tangents import SHRINK
-from mpec.core.instance import TOLERANCE
 from mpec.core.run import Run
 from mpec.core.types import Floats, Mask
 from mpec.potential.instance import Potential, PotentialLink
@@ -24,6 +23,8 @@ from mpec.potential.sizing import FINE_GAP, Sized, Sizer
 
 # The allowance for rounding in the length of a path.
 _ROUNDING = 1e-11
+# No path of slopes up to this overflows, and so counts as missing.
+_STEEPEST = 1e290
 
 
 class Tangents(NamedTuple):
@@ -47,17 +48,20 @@ class LinearBound(NamedTuple):
 
 
 def is_feasible(instance: Potential, run: Run) -> bool:
-    """If not, the run is told so, with the least resistance there is."""
-    least = float(instance.flow(instance.fully_built).resistance)
-    if least <= instance.max_resistance * (1 + TOLERANCE):
+    """Whether the fully built network meets the bound. If it certainly does not, the run is told so."""
+    found = instance.flow(instance.fully_built)
+    least = float(found.resistance)
+    if least <= instance.accepted_resistance:
         return True
-    if least == np.inf:
-        run.details["least_resistance"] = None
-        cause = "no path joins source and sink"
+    run.details["least_resistance"] = least if least < np.inf else None
+    if len(instance.graph.stranded_trips(instance.can_open)):
+        run.prove_infeasible("even fully built, no path joins source and sink")
+    elif found.error < 1 and least * (1 - found.error) > instance.max_resistance:
+        resistance = f"is {least:.9g}" if least < np.inf else "overflows"
+        cause = f"the resistance {resistance}, but max_resistance is {instance.max_resistance:.9g}"
+        run.prove_infeasible(f"even fully built, {cause}")
     else:
-        run.details["least_resistance"] = least
-        cause = f"the resistance is {least:.9g}, but max_resistance is {instance.max_resistance:.9g}"
-    run.prove_infeasible(f"even fully built, {cause}")
+        run.notes.limit = "the resistance of the fully built network could not be worked out precisely enough"
     return False
 
 
@@ -77,23 +81,32 @@ def within_reach(instance: Potential, tangents: Tangents) -> Tangents:
 
 
 def linear_bound(
-    instance: Potential, tangents: Tangents, is_allowed: Mask, *, allowance: float = 0.0, with_fixed_costs: bool = True
+    instance: Potential, tangents: Tangents, is_allowed: Mask, *, is_strict: bool = False, with_fixed_costs: bool = True
 ) -> LinearBound:
-    """The bound of these tangents, on the designs of the allowed options whose resistance is within the allowance."""
+    """The bound of these tangents, on the designs of the allowed options that the evaluator accepts.
+
+    If `is_strict`, it is only for those that meet `max_resistance` and the links' limits exactly.
+    """
     r = instance.exponent
     options = instance.options
     price, utilisations = tangents
+    limits = options.limits if is_strict else instance.accepted_limits
+    resistance = instance.max_resistance if is_strict else instance.accepted_resistance
     gains = np.maximum(price * r * utilisations ** (r + 1) - instance.prices, 0.0)[:, None]
-    earned = np.where(gains > 0, options.limits, 0.0) * gains
+    earned = np.where(gains > 0, limits, 0.0) * gains
     fixed_costs = options.fixed_costs if with_fixed_costs else 0.0
     intercepts = np.where(is_allowed, fixed_costs - earned, np.inf)
     least = intercepts.min(axis=1, keepdims=True)
 
     may_build = options.largest(is_allowed) != CLOSED
-    slopes = np.where(may_build, price * (r + 1) * utilisations**r, np.inf)
-    path = float(instance.graph.trip_distances(slopes)[0])
-    bound = path * (1 - _ROUNDING) + float(least.sum()) - price * instance.max_resistance * (1 + allowance)
-    return LinearBound(bound, bound + (intercepts - least) if bound < np.inf else np.full(is_allowed.shape, np.inf))
+    slopes = np.nan_to_num(price * (r + 1) * utilisations**r).clip(0, _STEEPEST)
+    path = float(instance.graph.trip_distances(np.where(may_build, slopes, np.inf))[0])
+    if path == np.inf:
+        return LinearBound(np.inf, np.full(is_allowed.shape, np.inf))
+    bound = path * (1 - _ROUNDING) + float(least.sum()) - price * resistance
+    if not np.isfinite(bound):  # An overflow proves nothing.
+        return LinearBound(-np.inf, np.full(is_allowed.shape, -np.inf))
+    return LinearBound(bound, bound + (intercepts - least))
 
 
 def investment_bound(instance: Potential, sized: Sized) -> float:
@@ -126,7 +139,7 @@ class ConvexRelaxation:
         return Relaxed(design, tangents_of(self._instance, sized.multiplier, marginal_costs))
 
     def marginal_costs(self, is_allowed: Mask, resistance_price: float, gap: float) -> Floats | None:
-        """Of flow on each link, in money, at a given price of resistance. None if the options join no path."""
+        """Of flow on each link, in units of cost, at a given price of resistance. None if the options join no path."""
         routed = self._sizer.at_multiplier(1 / resistance_price, *self._pieces(is_allowed), gap)
         if routed is None:
             return None
@@ -137,7 +150,9 @@ class ConvexRelaxation:
         instance = self._instance
         if not instance.has_sizes.any():
             return instance
-        mean_prices = instance.prices + instance.fixed_costs / instance.max_conductances.clip(1e-100)
+        mean_prices = instance.can_open * (
+            instance.prices + instance.fixed_costs / instance.max_conductances.clip(1e-100)
+        )
         links = [
             PotentialLink.model_validate({"from": link.tail, "to": link.head, "price": price})
             for link, price, count in zip(instance.links, mean_prices.tolist(), self._pieces_a_link, strict=True)

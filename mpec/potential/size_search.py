@@ -69,7 +69,7 @@ class SizeSearch:
         """The knapsack, by a dynamic program over the undominated pairs of cost and energy."""
         instance = self._instance
         r = instance.exponent
-        room = instance.max_resistance * (1 + TOLERANCE / 4)
+        most_energy = instance.max_resistance * (1 + TOLERANCE / 4)
         costs = energies = np.zeros(1)
         stages = []
         for link in np.flatnonzero(flows > _LEAST_FLOW).tolist():
@@ -78,7 +78,7 @@ class SizeSearch:
                 own_energies = flows[link] * (flows[link] / offered) ** r
             costs = np.add.outer(costs, own_costs).ravel()
             energies = np.add.outer(energies, own_energies).ravel()
-            kept = _undominated(costs, energies, room)
+            kept = _undominated(costs, energies, most_energy)
             if not len(kept):
                 return None
             costs = costs[kept]
@@ -126,13 +126,13 @@ class SizeSearch:
         return path
 
 
-def _undominated(costs: Floats, energies: Floats, room: float) -> Indices:
-    """The entries within the room that no cheaper one beats in energy, in order of cost. Thinned if there are many."""
+def _undominated(costs: Floats, energies: Floats, most_energy: float) -> Indices:
+    """The entries up to this energy that no cheaper one beats in it, by cost. Thinned if there are many."""
     order = np.lexsort((energies, costs))
     ordered = energies[order]
-    least_before = np.minimum.accumulate(np.append(room, ordered[:-1]))
+    least_before = np.minimum.accumulate(np.append(most_energy, ordered[:-1]))
     kept = order[ordered < least_before]
     if len(kept) > _WIDTH:
-        _, first_in_bin = np.unique((energies[kept] * (_WIDTH / room)).astype(int), return_index=True)
+        _, first_in_bin = np.unique((energies[kept] * (_WIDTH / most_energy)).astype(int), return_index=True)
         kept = kept[np.union1d(first_in_bin, [len(kept) - 1])]
     return kept

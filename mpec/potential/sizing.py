@@ -24,9 +24,10 @@ _LARGE_MESH = 300
 _ROUGH_GAP = 1e-4
 # The logarithm of θ is looked for between minus and plus this.
 _LARGEST_LOG = 200
-# A multiplier this many times the last stands for 0, and one beyond the second factor is no guess for the next.
+# A multiplier this many times the last stands for 0.
 _NEXT_TO_NOTHING = 1e-30
-_FAR = 1e20
+# One that is this far from the typical multiplier is no guess for the next, whose search has a limited reach.
+_FAR = 1e12
 _LEAST_FLOW = 1e-9
 
 
@@ -93,8 +94,10 @@ class Sizer:
     def __init__(self, instance: Potential, run: Run) -> None:
         self._instance = instance
         self._run = run
-        mean_price = float(instance.prices.mean()) or 1.0
-        self._multiplier = instance.max_resistance ** (1 + 1 / instance.exponent) / mean_price
+        positive_prices = instance.prices[instance.can_open & (instance.prices > 0)]
+        typical_price = float(np.median(positive_prices)) if len(positive_prices) else 1.0
+        self._typical_multiplier = instance.max_resistance ** (1 + 1 / instance.exponent) / typical_price
+        self._multiplier = self._typical_multiplier
         latencies = [Power(free=0, scale=1, power=instance.exponent)] * len(instance.links)
         nothing = np.zeros(len(latencies))
         self._traffic = VariableCapacityTraffic(instance.graph, latencies, nothing, nothing, 1.0)
@@ -134,7 +137,7 @@ class Sizer:
         if slack_at(guess) < 1 and slack_at(_NEXT_TO_NOTHING * guess) < 1 - TOLERANCE / 2:
             return None
         low, high, low_share = find_multiplier(slack_at, 1.0, guess)
-        if 1 / _FAR < high / guess < _FAR:
+        if 1 / _FAR < high / self._typical_multiplier < _FAR:
             self._multiplier = high
         mixed = low_share * tried[low].flows + (1 - low_share) * tried[high].flows
         for flows in (mixed * (mixed > _LEAST_FLOW), tried[low].flows, tried[min(tried)].flows):

@@ -13,7 +13,7 @@ from mpec.potential.options import CLOSED
 MOST_COST = 1e4
 
 
-class _Lines(NamedTuple):
+class _Tangents(NamedTuple):
     """By link, built option and cell: a tangent to the option's cost, and the drop in potential where it touches."""
 
     intercepts: Floats
@@ -21,16 +21,16 @@ class _Lines(NamedTuple):
     drops: Floats
 
 
-def _tangents(instance: Potential, resistance_price: float, steps: int) -> _Lines:
+def _tangents(instance: Potential, resistance_price: float, steps: int) -> _Tangents:
     """The checker of certificates draws the same tangents."""
     r = instance.exponent
     prices = instance.prices[:, None]
-    limits = instance.options.limits[:, 1:]
-    utilisations = cell_utilisations(prices, limits, r, instance.max_resistance, resistance_price, steps)
+    limits = instance.accepted_limits[:, 1:]
+    utilisations = cell_utilisations(prices, limits, r, instance.accepted_resistance, resistance_price, steps)
     drops = utilisations**r
     gains = np.maximum(resistance_price * r * drops * utilisations - prices[..., None], 0.0)
     earned = np.where(gains > 0, limits[..., None], 0.0) * gains
-    return _Lines(instance.options.fixed_costs[:, 1:, None] - earned, resistance_price * (r + 1) * drops, drops)
+    return _Tangents(instance.options.fixed_costs[:, 1:, None] - earned, resistance_price * (r + 1) * drops, drops)
 
 
 class Tables:
@@ -40,12 +40,12 @@ class Tables:
         self.resistance_price = resistance_price
         self._grid = np.linspace(0, 1, steps + 1)
         # Each cell has a tangent, and each multiple of 1/K takes the lower of its two cells.
-        lines = _tangents(instance, resistance_price, steps)
-        self._drops = lines.drops
+        tangents = _tangents(instance, resistance_price, steps)
+        self._drops = tangents.drops
         self.costs = np.full((*instance.options.limits.shape, steps + 1), np.inf)
         built = self.costs[:, 1:]
-        built[:, :, :-1] = lines.intercepts + lines.slopes * self._grid[:-1]
-        built[:, :, 1:] = np.minimum(built[:, :, 1:], lines.intercepts + lines.slopes * self._grid[1:])
+        built[:, :, :-1] = tangents.intercepts + tangents.slopes * self._grid[:-1]
+        built[:, :, 1:] = np.minimum(built[:, :, 1:], tangents.intercepts + tangents.slopes * self._grid[1:])
         np.minimum(built, MOST_COST, out=built)
         self.costs[:, CLOSED, 0] = 0.0
 

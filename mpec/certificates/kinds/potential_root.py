@@ -36,7 +36,7 @@ def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:
         prices = np.where(is_limited, given, 0.0)  # At any other price, an unlimited link would gain without end.
         margins = surplus(prices[:, None], instance["exponent"]) - multiplier * unit_prices
         gains = where(is_limited[:, None] & is_option, margins * most, 0.0)
-        excess = Interval(network.shortest_routes_cost(prices)) - instance["max_resistance"]
+        excess = Interval(network.shortest_routes_cost(prices)) - pipes.max_resistance
         link_by_link = (excess - _best_of_each_link(gains - multiplier * fixed_costs).sum()) / multiplier
         by_path = (excess - _best_of_each_link(gains).sum()) / multiplier + cheapest_path
         best = np.fmax(best, np.fmax(link_by_link.low, by_path.low))

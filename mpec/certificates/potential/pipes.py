@@ -9,6 +9,8 @@ from mpec.certificates.instances import InstanceData, by_link
 from mpec.certificates.roads.network import TripNetwork
 
 CLOSED = 0
+# The evaluator accepts 1e-7 more than a limit, which can save a whole link. The rest is for its rounding.
+ALLOWANCE = 1 + 1e-7 + 1e-14
 
 
 class Tangents(NamedTuple):
@@ -23,11 +25,12 @@ class Pipes:
 
     Option 0 is to stay closed. A priced link has one more. A link with sizes has no price, and an option for each
     size, in ascending order of conductance and then in descending order of cost.
+    `max_resistance` and the limits of priced links include the evaluator's allowance.
     """
 
     def __init__(self, instance: InstanceData) -> None:
         self.exponent = instance["exponent"]
-        self.max_resistance = instance["max_resistance"]
+        self.max_resistance = _with_allowance(instance["max_resistance"])
         self.prices = by_link(instance, "price", absent=0.0)
         rows = [_options(link) for link in instance["links"]]
         shape = (len(rows), max(2, *map(len, rows)))
@@ -65,12 +68,16 @@ class Pipes:
         return Tangents(proven(intercepts.low), np.fmax(slopes.low, 0.0))
 
 
+def _with_allowance(limit: float) -> float:
+    return float((Interval(limit) * ALLOWANCE).high) if limit else 0.0
+
+
 def _options(link: Any) -> list[tuple[float, float]]:
     """Each one's limit and fixed cost. A link that can carry nothing can only stay closed."""
     if link.get("sizes"):
         built = [(size["conductance"], size["cost"]) for size in link["sizes"]]
     else:
-        limit = np.inf if link["max_conductance"] is None else link["max_conductance"]
+        limit = np.inf if link["max_conductance"] is None else _with_allowance(link["max_conductance"])
         built = [(limit, link["fixed_cost"])]
     built = [(limit, cost) for limit, cost in built if limit > 0 and link["from"] != link["to"]]
     return [(0.0, 0.0), *sorted(built, key=lambda option: (option[0], -option[1]))]

@@ -12,7 +12,7 @@ from mpec.certificates.arithmetic.intervals import Interval
 from mpec.certificates.format import InvalidError
 from mpec.certificates.kinds import expansion_search, potential_search
 from mpec.certificates.potential.grid_flows import SharedCosts
-from mpec.certificates.potential.pipes import Pipes
+from mpec.certificates.potential.pipes import ALLOWANCE, Pipes
 from mpec.certificates.trees import option_tree
 from mpec.certificates.untrusted.option_search import ExpansionSearchWriter, PotentialSearchWriter
 from mpec.expansion import branching as expansion_branching
@@ -198,9 +198,9 @@ def vast_potentials():
 
 
 def vast_price_of_resistance():
-    """The one size just meets the bound, so that all but the fixed cost cancels."""
+    """The one size just meets the bound with its allowance, so that all but the fixed cost cancels."""
     for conductance in np.random.default_rng(0).uniform(1, 2, 60).tolist():
-        bound = float(Interval.of_fractions([Fraction(conductance) ** -2]).high[0])
+        bound = float(Interval.of_fractions([Fraction(conductance) ** -2 / Fraction(ALLOWANCE)]).high[0])
         instance = pipes([sized("s", "t", (conductance, 1))], bound)
         writer = PotentialSearchWriter(1)
         writer.step(0, NOTHING, tangents(3e12, 1 / conductance))
@@ -292,7 +292,8 @@ def test_a_pipes_tangent_lies_below_its_cost_in_high_precision(seed):
         is_full = random.random() < 0.5
         # At this price of resistance the conductance is the best one, where the tangent is tightest.
         resistance_price = price / (exponent * utilisation ** (exponent + 1)) * (3 if is_full else 1)
-        keys = {"price": price, "fixed_cost": fixed_cost, "max_conductance": conductance * (1 if is_full else 2)}
+        limit = conductance / ALLOWANCE * (1 + 1e-15 if is_full else 2)
+        keys = {"price": price, "fixed_cost": fixed_cost, "max_conductance": limit}
         checker = Pipes(pipes([{"from": "s", "to": "t", **keys}], 1, exponent).model_dump(by_alias=True))
         line = checker.tangents(np.array([0]), np.array([1]), resistance_price, np.array([utilisation]))
         with localcontext(prec=80):
