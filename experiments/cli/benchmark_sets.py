@@ -49,10 +49,9 @@ def score(
         results = run(suite, Path("score"), RunFolder(out), jobs, on_progress=advance)
     document = report_on_run(out)
     report_errors(results)
-    shown = [
-        table for table in document.tables if table.stem.startswith(("ratios", "seeds", "gains", "pairs", "proofs"))
-    ]
-    conclude(document, shown, write_document(document, out / "report"), announcements(results))
+    stems = "ratios", "seeds", "gains", "pairs", "proofs", "skipped"
+    shown = [table for table in document.tables if table.stem.startswith(stems)]
+    conclude(document, shown, write_document(document, out / "report"), [*document.findings, *announcements(results)])
 
 
 def instances(

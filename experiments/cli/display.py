@@ -135,6 +135,8 @@ def show_table(table: "document.Table") -> None:
 def conclude(
     written: "document.Document", tables: list["document.Table"], page: Path, news: Sequence[str] = ()
 ) -> NoReturn:
+    if written.warning:
+        print(written.warning, end="\n\n")
     for table in tables:
         show_table(table)
     for line in news:

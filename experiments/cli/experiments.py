@@ -49,8 +49,8 @@ def run(
     """Run a suite of instances and methods, or resume it."""
     from mpec.core.errors import InputError
     from mpec.experiments.cli.display import report_errors, report_violations, resumable, show_table
-    from mpec.experiments.report.analysis.repeats import merged_over_seeds, seed_table
     from mpec.experiments.report.standard import alarms, provenance
+    from mpec.experiments.report.tables.seeds import seed_table
     from mpec.experiments.report.tables.summaries import ratio_table
     from mpec.experiments.runner.results import announcements
     from mpec.experiments.runner.running import run_suite
@@ -62,7 +62,7 @@ def run(
         raise InputError("name a folder for the results with --out DIR")
     with resumable(out) as advance:
         results = run_suite(suite, out, jobs=jobs, scheduler=scheduler, retry=retry, on_progress=advance)
-    show_table(ratio_table(merged_over_seeds(results)))
+    show_table(ratio_table(results))
     if len((seeds := seed_table(results)).cells):
         show_table(seeds)
     report_errors(results)

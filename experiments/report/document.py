@@ -58,6 +58,8 @@ class Document:
     """The index of each method's colour and marker. One that is not here gets the next, when it is first drawn."""
     findings: Sequence[str] = ()
     """What the rows show, in plain sentences. They open the page."""
+    warning: str = ""
+    """What a reader must know before all else, such as that the run is unfinished."""
 
     @property
     def tables(self) -> list[Table]:
@@ -132,7 +134,10 @@ def _what_to_cite(references: Sequence[Reference]) -> str:
 
 
 def _markdown(document: Document) -> str:
-    blocks = [f"# {markdown(document.title)}", *(f"**Check failed:** {markdown(text)}" for text in document.alarms)]
+    blocks = [f"# {markdown(document.title)}"]
+    if document.warning:
+        blocks.append(f"**{markdown(document.warning)}**")
+    blocks += [f"**Check failed:** {markdown(text)}" for text in document.alarms]
     if document.findings:
         blocks += ["## Findings", "\n".join(f"- {markdown(text)}" for text in document.findings), "## The run"]
     blocks += map(markdown, document.notes)
@@ -161,8 +166,10 @@ def _latex(document: Document, width: float) -> str:
         r"\setlength{\parindent}{0pt}\setlength{\parskip}{1ex}\setlength{\tabcolsep}{4pt}\setlength{\LTleft}{0pt}",
         r"\begin{document}\footnotesize\raggedright",
         rf"\section*{{{_prose(document.title)}}}",
-        *(rf"\textbf{{Check failed:}} {_prose(text)}" for text in document.alarms),
     ]
+    if document.warning:
+        blocks.append(rf"\textbf{{{_prose(document.warning)}}}")
+    blocks += [rf"\textbf{{Check failed:}} {_prose(text)}" for text in document.alarms]
     if document.findings:
         items = [rf"\item{{}} {_prose(text)}" for text in document.findings]
         blocks += [r"\subsection*{Findings}", r"\begin{itemize}", *items, r"\end{itemize}", r"\subsection*{The run}"]

@@ -7,9 +7,11 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from mpec.core.files import spelling
-from mpec.experiments.report.analysis.means import in_order
+from mpec.experiments.report.analysis.blocks import in_order, instances_of_methods
+from mpec.experiments.report.analysis.quantiles import ratios_or_infinity
+from mpec.experiments.report.analysis.repeats import finished_runs
 from mpec.experiments.report.analysis.summary import has_failed, heuristic_rows, is_solved
-from mpec.experiments.runner.results import PROVEN_GAP
+from mpec.experiments.runner.results import PROVEN_GAP, is_waiting
 
 _MOST_NAMED = 12
 _MOST_GROUPS_NAMED = 4
@@ -76,7 +78,7 @@ def highest_ratios(rows: pd.DataFrame) -> pd.Series:
     return rows["ratio_high"].mask(rows["proven"], rows["ratio_low"])
 
 
-def excess(rows: pd.DataFrame, measure: Literal["mean", "max"]) -> str:
+def excess(rows: pd.DataFrame, measure: Literal["median", "mean", "max"]) -> str:
     """How far the rows' designs cost more than the optimum: a range, if an open optimum matters to its digits."""
     scored = rows[rows["ratio_low"].notna()]
     if scored.empty:
@@ -157,32 +159,82 @@ def _where(some: pd.DataFrame, rows: pd.DataFrame) -> str:
     return f" in the group{'s' * (len(groups) > 1)} {listed(groups)}"
 
 
+def unfinished(results: pd.DataFrame) -> str:
+    """Empty, unless some tasks are waiting."""
+    if not (waiting := int(is_waiting(results).sum())):
+        return ""
+    return (
+        f"This run is unfinished: it is still waiting for {out_of(waiting, len(results), 'task')}. "
+        "The tables and figures leave those out. The command that started the run resumes it."
+    )
+
+
 def standings(results: pd.DataFrame) -> Iterator[str]:
-    """For each problem: the heuristics by their mean cost, and what each exact method has closed."""
-    for problem, rows in results[results["status"] != "skipped"].groupby("problem", sort=False):
-        if len(heuristics := heuristic_rows(rows)):
-            yield _ranking(str(problem), heuristics)
-        exact = in_order(rows[rows["is_exact"]]).groupby("method", sort=False)
+    """For each problem: the first heuristic, then all by their median cost, and what each exact method has closed."""
+    runs = finished_runs(results)
+    if len(runs) and (first := in_order(runs)["method"].iloc[0]) not in instances_of_methods(runs):
+        yield f"{first} applies to {out_of(0, runs['instance'].nunique(), 'instance')}."
+    for problem, rows in runs.groupby("problem", sort=False):
+        if len(heuristic_rows(rows)):
+            yield from _on_heuristics(str(problem), rows[~rows["is_exact"]])
+        exact = in_order(rows[rows["is_exact"] & (rows["status"] != "skipped")]).groupby("method", sort=False)
         if exact.ngroups > 1:
-            closed = (f"{name} closes {is_solved(own).sum()} of {len(own)}" for name, own in exact)
+            solved = {name: is_solved(own).groupby(own["instance"]).all() for name, own in exact}
+            closed = (f"{name} closes {own.sum()} of {len(own)}" for name, own in solved.items())
             yield f"Of the {problem} instances that each was given, {listed(closed)}."
 
 
-def _ranking(problem: str, rows: pd.DataFrame) -> str:
-    """Only a method with a ratio on every instance is ranked, or it could gain by failing on its worst one."""
+def _on_heuristics(problem: str, rows: pd.DataFrame) -> Iterator[str]:
+    """The first heuristic is the one that is being scored, so the others are also ranked on its instances."""
     rows = rows[rows["best_objective"].notna()]
+    if not (reach := instances_of_methods(rows)):
+        yield f"No heuristic has a design for any {problem} instance."
+        return
+    noun = f"{problem} instance"
+    first, its_instances = next(iter(reach.items()))
+    if len(reach) > 1 or len(its_instances) < rows["instance"].nunique():
+        yield _on_one_method(first, rows, noun)
+    ran = heuristic_rows(rows)
+    if len(its_instances) < ran["instance"].nunique():
+        yield _ranking(ran[ran["instance"].isin(its_instances)], noun, "those ")
+    yield _ranking(ran, noun, "")
+
+
+def _on_one_method(method: str, rows: pd.DataFrame, noun: str) -> str:
+    own = rows[rows["method"] == method]
+    runs = heuristic_rows(own)
+    text = f"{method} ran on {out_of(runs['instance'].nunique(), rows['instance'].nunique(), noun)}"
+    if skipped := own.loc[own["status"] == "skipped", "instance"].nunique():
+        text += f", and does not apply to {skipped}"
+    if failures := int(has_failed(runs).sum()):
+        return f"{text}. It failed in {out_of(failures, len(runs), 'run')}."
+    return (
+        f"{text}. Its median cost above the optimum is {excess(runs, 'median')}, and its worst {excess(runs, 'max')}."
+    )
+
+
+def _ranking(rows: pd.DataFrame, noun: str, which: str) -> str:
+    """Only a method with a ratio on every instance is ranked, or it could gain by failing on its worst one."""
     total = rows["instance"].nunique()
-    if not total:
-        return f"No method has a design for any {problem} instance."
-    by_method = dict(list(rows.groupby("method", sort=False)))
-    reach = {name: int((own["ratio_low"].notna() & ~has_failed(own)).sum()) for name, own in by_method.items()}
+    by_method = dict(list(in_order(rows).groupby("method", sort=False)))
+    reach = {name: _instances_with_ratios(own) for name, own in by_method.items()}
     ranked = [name for name in by_method if reach[name] == total]
-    ranked.sort(key=lambda name: by_method[name]["ratio_low"].mean())
+    ranked.sort(key=lambda name: _median_then_mean(ratios_or_infinity(by_method[name])))
     sentences = []
     if ranked:
-        means = listed(f"{excess(by_method[name], 'mean')} for {name}" for name in ranked)
-        sentences.append(f"On {counted(total, f'{problem} instance')}, the mean cost above the optimum is {means}.")
+        medians = listed(f"{excess(by_method[name], 'median')} for {name}" for name in ranked)
+        sentences.append(f"On {which}{counted(total, noun)}, the median cost above the optimum is {medians}.")
     if others := [f"{name} ({count})" for name, count in reach.items() if count < total]:
-        lacking = f"they have a ratio and no failure on only some of the {counted(total, f'{problem} instance')}"
+        lacking = f"they have a ratio and no failure on only some of {which or 'the '}{counted(total, noun)}"
         sentences.append(f"These are not ranked, since {lacking}: {listed(others)}.")
     return " ".join(sentences)
+
+
+def _instances_with_ratios(runs: pd.DataFrame) -> int:
+    """Those on which no seed failed."""
+    return int((runs["ratio_low"].notna() & ~has_failed(runs)).groupby(runs["instance"]).all().sum())
+
+
+def _median_then_mean(ratios: pd.Series) -> tuple[float, float]:
+    """Many medians are optimal, and differ only by noise."""
+    return max(ratios.median(), 1 + PROVEN_GAP), ratios.mean()

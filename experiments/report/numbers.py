@@ -49,12 +49,13 @@ def interval(low: float | None, high: float | None, is_proven: bool = True) -> s
     return f"[{_round(low, math.floor)}, {_round(high, math.ceil)}]"
 
 
-def span(low: float, high: float) -> str:
-    """A confidence interval of a ratio, written so that it is not taken for a proven one."""
-    if math.isnan(low):
-        return ABSENT
-    start = f"{low:.2e}" if low > _HUGE else f"{low:.4f}"
-    return f"{start} to {high:.4f}" if high <= _HUGE else f"{start} to ∞"
+def ratio(value: float) -> str:
+    return interval(value, value)
+
+
+def span(lower: float, upper: float) -> str:
+    """Two quartiles of a ratio, written so that they are not taken for a proven interval."""
+    return ABSENT if math.isnan(lower) else f"{ratio(lower)} to {ratio(upper)}"
 
 
 def share(low: float, high: float) -> str:

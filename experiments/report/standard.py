@@ -9,21 +9,23 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mpec.core.errors import InputError
 from mpec.core.files.spelling import nearest
 from mpec.experiments.report import figures
-from mpec.experiments.report.analysis.means import in_order, label
+from mpec.experiments.report.analysis.blocks import in_order, label
 from mpec.experiments.report.analysis.recipes import with_families
-from mpec.experiments.report.analysis.repeats import merged_over_seeds, seed_table
+from mpec.experiments.report.analysis.repeats import finished_runs
 from mpec.experiments.report.analysis.summary import heuristic_rows
 from mpec.experiments.report.document import Document, Picture, Table, write_document
 from mpec.experiments.report.drawing.canvas import Canvas
-from mpec.experiments.report.findings import standings, time_limits, trust
+from mpec.experiments.report.findings import counted, standings, time_limits, trust, unfinished
 from mpec.experiments.report.literature.references import references_of_run
 from mpec.experiments.report.tables import summaries
 from mpec.experiments.report.tables.head_to_head import instance_tables, pair_tables
+from mpec.experiments.report.tables.seeds import seed_table
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.results import announcements, read_results, violations_in, with_do_nothing
 from mpec.network.latency_class import LatencyClass
@@ -72,38 +74,51 @@ def report_on_run(folder: str | Path, methods: Sequence[str] | None = None) -> D
 
 def report_on(title: str, results: pd.DataFrame, methods: Sequence[str] | None = None) -> Document:
     """Methods that are not shown still count towards the optima, and their failures are still reported."""
-    runs = chosen(results, methods)
-    rows = merged_over_seeds(runs)
+    warning = unfinished(results)
+    runs = finished_runs(results)
+    rows = finished_runs(chosen(results, methods))
+    if rows.empty:
+        return Document(title, [], [], alarms(runs), warning=warning)
     others = [
-        summaries.failure_table(results),
-        seed_table(runs),
+        summaries.failure_table(runs),
+        seed_table(rows),
         *comparisons(rows),
         summaries.proof_table(rows),
         summaries.skip_table(rows),
     ]
     shown = [summaries.ratio_table(rows), *(table for table in others if len(table.cells))]
-    notes = [*provenance(results), *announcements(results)[:_MOST_ALARMS]]
-    if hidden := list(results["method"].drop(runs.index).unique()):
+    notes = [*provenance(runs), *announcements(runs)[:_MOST_ALARMS]]
+    if hidden := list(runs["method"].drop(rows.index).unique()):
         notes.append(f"Not shown: {', '.join(hidden)}. Their designs and bounds still count towards each optimum.")
-    parts: list[Table | Picture] = [*shown, *pictures(rows)]
-    findings = [*standings(rows), *trust(results)]
-    appendix = summaries.every_row(runs)
-    return Document(title, notes, parts, alarms(results), appendix, series=_series_numbers(rows), findings=findings)
+    return Document(
+        title,
+        notes,
+        [*shown, *pictures(rows)],
+        alarms(runs),
+        appendix=summaries.every_row(results.loc[rows.index]),
+        series=_series_numbers(rows),
+        findings=[*standings(rows), *trust(runs)],
+        warning=warning,
+    )
 
 
 def chosen(results: pd.DataFrame, methods: Sequence[str] | None) -> pd.DataFrame:
-    """The rows of these methods, each with its `rank`. A name that is no label stands for all its variants."""
+    """The rows of these methods, each with its `rank`."""
     if not methods:
         return results
-    ranks: dict[str, int] = {}
-    for name in [methods] if isinstance(methods, str) else methods:
-        key = "method" if (results["method"] == name).any() else "algorithm"
-        if not (labels := list(results.loc[results[key] == name, "method"].unique())):
-            known = [*results["method"], *results["algorithm"]]
-            raise InputError(f"the run has no method {name!r}; {nearest(name, known)}")
-        for one in labels:
-            ranks.setdefault(one, len(ranks))
-    return results.assign(rank=results["method"].map(ranks)).dropna(subset="rank")
+    ranks = pd.Series(np.nan, results.index)
+    for rank, name in enumerate([methods] if isinstance(methods, str) else methods):
+        ranks = ranks.mask(ranks.isna() & _is_meant(name, results), rank)
+    return results.assign(rank=ranks).dropna(subset="rank")
+
+
+def _is_meant(name: str, results: pd.DataFrame) -> pd.Series:
+    """A name that is no whole label stands for all its variants and seeds."""
+    labels = results["method"]
+    for is_meant in labels == name, (results["algorithm"] == name) | labels.str.startswith(f"{name} "):
+        if is_meant.any():
+            return is_meant
+    raise InputError(f"the run has no method {name!r}; {nearest(name, [*labels, *results['algorithm']])}")
 
 
 def _series_numbers(results: pd.DataFrame) -> dict[str, int]:
@@ -151,7 +166,7 @@ def pictures(results: pd.DataFrame) -> list[Picture]:
     """Each with a stem that is safe as a file's name, and that no other has."""
     found = []
     uses = Counter[str]()
-    for problem, rows in results[results["status"] != "skipped"].groupby("problem", sort=False):
+    for problem, rows in finished_runs(results).groupby("problem", sort=False):
         for picture in _pictures_of(str(problem), rows):
             stem = re.sub("[^a-z0-9]+", "-", picture.stem.lower())[:_LONGEST_STEM].strip("-")
             uses[stem] += 1
@@ -161,7 +176,10 @@ def pictures(results: pd.DataFrame) -> list[Picture]:
     return found
 
 
-def _pictures_of(problem: str, rows: pd.DataFrame) -> Iterator[Picture]:
+def _pictures_of(problem: str, every: pd.DataFrame) -> Iterator[Picture]:
+    rows = every[every["status"] != "skipped"]
+    if rows.empty:
+        return
     groups = [(label(*keys), own) for keys, own in rows.groupby(["group", "latency_class"], sort=False)]
     if len(groups) > _MOST_GROUPS:
         groups = [("all groups", rows)]
@@ -173,15 +191,25 @@ def _pictures_of(problem: str, rows: pd.DataFrame) -> Iterator[Picture]:
         draw = partial(figures.plot_routing_share, own)
         yield Picture(f"share-{name}", f"Ratio against p: {name} latencies", draw, height=3)
     yield from _epsilon_pictures(problem, rows)
-    timed = rows[rows["seconds"].notna()]
-    yield from _size_pictures(problem, timed)
-    exact = timed[timed["is_exact"]]
-    if exact["method"].nunique() > 1:
-        yield Picture(f"profile-{problem}", f"Profile of proofs: {problem}", partial(figures.plot_profile, exact))
-    if rows["method"].nunique() > 1 and rows["objective"].notna().any():
-        draw = partial(figures.plot_profile, rows, measure="objective")
-        yield Picture(f"profile-cost-{problem}", f"Profile of costs: {problem}", draw, height=2.8)
+    yield from _size_pictures(problem, rows[rows["seconds"].notna()])
+    yield from _profile_pictures(problem, every[every["is_complete"]])
     yield from _convergence_pictures(problem, rows)
+
+
+def _profile_pictures(problem: str, rows: pd.DataFrame) -> Iterator[Picture]:
+    """`rows` include the skipped ones, since a profile's shares are of all instances."""
+    ran = rows[rows["status"] != "skipped"]
+    note = (
+        f"Each share is of all {counted(rows['instance'].nunique(), 'instance')} whose tasks have run. "
+        "A method that fails on one, or does not apply to it, stays below 1."
+    )
+    timed = ran.loc[ran["is_exact"] & ran["seconds"].notna(), "method"]
+    if timed.nunique() > 1:
+        draw = partial(figures.plot_profile, rows[rows["method"].isin(timed)])
+        yield Picture(f"profile-{problem}", f"Profile of proofs: {problem}", draw, [note])
+    if ran["method"].nunique() > 1 and ran["objective"].notna().any():
+        draw = partial(figures.plot_profile, rows, measure="objective")
+        yield Picture(f"profile-cost-{problem}", f"Profile of costs: {problem}", draw, [note], height=2.8)
 
 
 def _convergence_pictures(problem: str, rows: pd.DataFrame) -> Iterator[Picture]:
@@ -211,12 +239,12 @@ def _size_pictures(problem: str, rows: pd.DataFrame) -> Iterator[Picture]:
 
 def _ratio_picture(rows: pd.DataFrame, stem: str, title: str) -> Picture:
     height = 0.8 + 0.32 * heuristic_rows(rows)["method"].nunique()
-    note = "Each instance has a mark, with a stroke up to its highest possible ratio if its optimum is open."
+    note = "Each run has a mark, with a stroke up to its highest possible ratio if its optimum is open."
     return Picture(stem, title, partial(figures.plot_ratios, rows), [note], height=min(height, 20))
 
 
 def epsilon_picture(problem: str, rows: pd.DataFrame) -> Picture:
-    note = "Each instance has a mark at each ε, and a line joins the worst. Both axes are logarithmic."
+    note = "Each run has a mark at each ε, and a line joins the worst. Both axes are logarithmic."
     draw = partial(figures.plot_epsilon, rows)
     return Picture(f"epsilon-ratio-{problem}", f"Cost against ε: {problem}", draw, [note], height=2.8)
 

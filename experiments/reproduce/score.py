@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 import mpec
-from mpec.experiments.report.analysis.means import label
+from mpec.experiments.report.analysis.blocks import label
 from mpec.experiments.report.analysis.summary import summarise
 from mpec.experiments.report.numbers import interval
 from mpec.experiments.report.tables.summaries import ratio_table

@@ -20,6 +20,7 @@ from mpec.experiments.runner.records import Case, Manifest, Row, RowName
 # An optimum counts as proven in reports at this gap, whatever gap a method was asked for.
 PROVEN_GAP = 1e-4
 _NOTHING = "do-nothing"
+_NOT_RUN = "it has not run yet"
 
 # The columns of results.csv, in its order. The table also has some that no cell can hold.
 COLUMNS = [
@@ -125,6 +126,11 @@ def tabulate(manifest: Manifest, rows: Mapping[str, Row]) -> pd.DataFrame:
     return pd.DataFrame(table).astype(dict.fromkeys(_OPTIONAL_NUMBERS, float))
 
 
+def is_waiting(results: pd.DataFrame) -> pd.Series:
+    """For each row, whether its task has yet to run, as after a run that was killed."""
+    return (results["status"] == "error") & (results["reason"] == _NOT_RUN)
+
+
 def violations_in(results: pd.DataFrame) -> list[str]:
     """Every failed check: a claim that does not hold, or a design that breaks a constraint."""
     wrong = results[results["violations"] != ""]
@@ -152,7 +158,7 @@ def announcements(results: pd.DataFrame) -> list[str]:
 
 def _table_rows(case: Case, names: list[RowName], rows: Mapping[str, Row]) -> Iterator[dict[str, Any]]:
     """The table's rows for one instance."""
-    not_run = Row(problem=case.problem, method="", status="error", reason="it has not run yet", is_timed=False)
+    not_run = Row(problem=case.problem, method="", status="error", reason=_NOT_RUN, is_timed=False)
     own = [rows.get(name.key, not_run) for name in names]
     found = _audited(case, names, own)
     gap = relative_gap(found.upper_bound, found.lower_bound)

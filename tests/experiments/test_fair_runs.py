@@ -88,7 +88,7 @@ def test_a_suite_repeats_over_seeds_and_marks_what_is_late(cli, town):
     ratios = costs / 3
     assert (spread.mean_ratio, spread.ratio_deviation) == pytest.approx((ratios.mean(), ratios.std(ddof=1)))
     means = tables["ratios"].cells.set_index("method")["mean ratio"]
-    assert means["mine (mean of 3 seeds)"] == f"{ratios.mean():.4f}"
+    assert means["mine"] == f"{ratios.mean():.4f}"
     assert means["mine.py:late"].endswith("(1 late)")
 
 

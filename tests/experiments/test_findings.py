@@ -66,10 +66,10 @@ def test_a_method_cannot_rank_first_by_failing():
     results = results_of(
         {"a": {"poor": 1.5, "good": 1.1, "frail": 1.0}, "b": {"poor": 1.1, "good": 1.1, "frail": CRASH}}
     )
-    (text,) = standings(results)
-    assert text.startswith("On 2 cndp instances, the mean cost above the optimum is 10% for good and 30% for poor. ")
+    _, text = standings(results)
+    assert text.startswith("On 2 cndp instances, the median cost above the optimum is 10% for good and 30% for poor. ")
     assert text.endswith("2 cndp instances: frail (1).")
-    assert standard.report_on("", results).findings[0] == text
+    assert standard.report_on("", results).findings[1] == text
 
 
 def test_exact_methods_are_compared_by_what_they_close():

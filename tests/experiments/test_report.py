@@ -7,7 +7,6 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import to_rgba
@@ -18,7 +17,6 @@ import mpec
 from mpec import experiments
 from mpec.experiments.cli.display import show_table
 from mpec.experiments.report import standard
-from mpec.experiments.report.analysis import means
 from mpec.experiments.report.document import Document, write_document
 from mpec.experiments.report.numbers import interval
 from mpec.experiments.report.tables import head_to_head, summaries
@@ -146,8 +144,8 @@ def test_the_summary_by_hand():
         }
     )
     line = summaries.ratio_table(results).cells.iloc[0]
-    assert list(line["instances":"mean ratio"]) == [3, 2, 1, 2, "[1.0500, 1.1750] (1 failed)"]
-    assert list(line["95% interval":]) == ["–", "∞", "49/41 = 1.1951", "3.96 with penalty"]
+    assert list(line["instances":"worst ratio"]) == [3, 2, 1, "[1.1000, 1.2500]", "1.0500 to ∞", "∞"]
+    assert list(line["shared":]) == [2, "[1.0500, 1.1750] (1 failed)", "49/41 = 1.1951", "3.96 with penalty"]
     assert list(summaries.summarise(results)["seconds"]) == pytest.approx(
         [(4 * 61 * 4) ** (1 / 3) - 1, 122 ** (1 / 3) - 1]
     )
@@ -193,11 +191,11 @@ def test_a_method_that_skips_its_worst_instance_meets_the_others_on_the_rest():
     results = costing(mine=[1.2, 1.2, "skipped"], other=[1.1, 1.1, 2.0], broken=["error"] * 3)
     cells = summaries.ratio_table(results).cells[["group", "method", "shared", "mean ratio"]]
     assert cells.to_numpy().tolist() == [
-        ["g", "other", 3, "1.4000"],
-        ["g", "broken", 0, "–"],
         ["g, where mine applies", "mine", 2, "1.2000"],
         ["g, where mine applies", "other", 2, "1.1000"],
         ["g, where mine applies", "broken", 0, "–"],
+        ["g", "other", 3, "1.4000"],
+        ["g", "broken", 0, "–"],
     ]
     shown = {table.stem: table for table in standard.report_on("", results).tables}
     assert (list(shown["failures"].cells["method"]), list(shown["skipped"].cells["method"])) == (["broken"], ["mine"])
@@ -212,7 +210,7 @@ def test_the_share_of_the_gain_by_hand():
     """Doing nothing is optimal on the third instance and infeasible on the fourth, so neither counts."""
     results = costing(h=[1.5, 4.0, 1.0, 1.0], do_nothing=[3.0, 3.0, 1.0, "skipped"])
     line = summaries.gain_table(results).cells.iloc[0]
-    assert list(line["method":]) == ["h", 2, 0, "12.5%", "–"]
+    assert list(line["method":]) == ["h", 2, 0, "12.5%", "-18.8% to 43.8%", "12.5%"]
     is_open = made_up({"a": {"h": {"objective": 2.0, "lower_bound": 1.0}, "do-nothing": {"objective": 3.0}}})
     assert summaries.gain_table(is_open).cells["mean share"][0] == "50.0% to 100.0%"
 
@@ -221,12 +219,6 @@ def test_a_report_finds_the_cost_of_doing_nothing_without_its_row(report):
     results = with_do_nothing(experiments.read_results(report.parent), RunFolder(report.parent))
     costs = results.groupby("instance")["do_nothing"].first().dropna().to_dict()
     assert costs == {"nine-node": pytest.approx(experiments.load("nine-node").traffic().solve().total_travel_time)}
-
-
-def test_the_bootstrap_agrees_with_the_normal_interval_on_many_instances():
-    values = pd.Series(range(1000), dtype=float)
-    reach = 1.96 * values.sem()
-    assert means.mean_interval(values, values) == pytest.approx((499.5 - reach, 499.5 + reach), abs=reach / 10)
 
 
 def test_one_open_instance_among_many_keeps_the_interval():
@@ -246,27 +238,6 @@ def test_plot(cli, problem):
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     cli("plot", "a.json").assert_refused("a.png", "exists")
     assert len(experiments.plot_network(instance, result).patches) == len(instance.links)
-
-
-@pytest.mark.parametrize("count", [5, 6, 10, 20])
-def test_an_interval_has_its_stated_coverage_or_is_absent(count):
-    """On skewed ratios, half of which are 1. A percentile bootstrap covers the mean in under nine of ten."""
-    random = np.random.default_rng(count)
-    samples = 1 + 0.1 * random.exponential(size=(300, count)) * (random.random((300, count)) < 0.5)
-    intervals = np.array([means.mean_interval(sample, sample) for sample in map(pd.Series, samples)])
-    low, high = intervals[~np.isnan(intervals[:, 0])].T
-    assert (len(low) > 290) if count >= 10 else (len(low) == 0)
-    assert ((low > 1.05) | (high < 1.05)).sum() <= 0.05 * len(low)
-
-
-def test_an_interval_stays_within_what_is_possible():
-    results = costing(h=[1.0] * 5 + [1.01, 1.02, 1.03, 1.1, 2.0], same=[1.5] * 10, do_nothing=[3.0] * 10)
-    ratios, gains = (
-        table(results).numbers.set_index("method") for table in (summaries.ratio_table, summaries.gain_table)
-    )
-    assert (ratios["mean_from"]["h"], gains["gain_to"]["h"]) == (1, 1)
-    assert ratios["mean_to"]["h"] > ratios["mean_low"]["h"]
-    assert math.isnan(ratios["mean_from"]["same"])
 
 
 @pytest.mark.parametrize(

@@ -97,8 +97,8 @@ def test_methods_come_in_the_order_given_and_keep_their_optimum():
     document = standard.report_on("", made_up(dict.fromkeys("abc", 1), one=1.1, two=1.2, late=late), ["late", "one"])
     parts = {part.stem: part for part in document.parts}
     assert parts["ratios"].cells[["method", "worst ratio"]].to_numpy().tolist() == [
-        ["one", "1.1000"],
         ["late", "∞"],
+        ["one", "1.1000"],
         ["one", "1.1000"],
     ]
     assert list(parts["pairs-cndp"].cells) == ["method", "late", "one"]

@@ -1,75 +1,49 @@
-"""Methods that ran with several seeds. A run labels their rows "NAME seed=0", "NAME seed=1" and so on."""
+"""From the rows of a run folder to each method's runs. A suite labels repeats "NAME seed=0", "NAME seed=1", …"""
 
+import numpy as np
 import pandas as pd
 
-from mpec.experiments.report.analysis.means import in_order
-from mpec.experiments.report.analysis.summary import has_failed
-from mpec.experiments.report.document import Table
-from mpec.experiments.report.numbers import ABSENT, number
-
-_MOST_ROWS = 200
-_AVERAGED = ["objective", "ratio_low", "ratio_high", "gap"]
+from mpec.experiments.runner.results import is_waiting
 
 
-def _with_seeds_counted(results: pd.DataFrame) -> pd.DataFrame:
-    """With each row's label less its seed as `unseeded`, and in `runs` the rows that share that on its instance."""
-    labels = zip(results["method"], results["seed"], strict=True)
-    rows = results.assign(unseeded=[f"{label} ".replace(f" seed={seed} ", " ").strip() for label, seed in labels])
-    return rows.assign(runs=rows.groupby(["instance", "unseeded"])["method"].transform("size"))
+def finished_runs(results: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have run, with all seeds of a method under one label. A second call changes nothing.
+
+    The column `is_complete` says that no task of the row's instance is still waiting.
+    """
+    waiting = is_waiting(results)
+    is_complete = results.get("is_complete", True) & ~results["instance"].isin(results.loc[waiting, "instance"])
+    rows = results.assign(is_complete=is_complete)[~waiting]
+    return rows.assign(method=_labels_without_seeds(rows))
 
 
-def merged_over_seeds(results: pd.DataFrame) -> pd.DataFrame:
-    """One row for all seeds of a method on an instance, with their means. If one seed failed, so has the row."""
-    rows = _with_seeds_counted(results)
-    if not (rows["runs"] > 1).any():
-        return results
-    rows = rows.assign(is_failure=has_failed(rows))
-    by_method = rows.groupby(["instance", "unseeded"], sort=False)
-    # The worst run stands for all: a failure if there is one, and else one that has not closed its gap.
-    worst_first = rows.assign(is_optimal=rows["status"] == "optimal").sort_values(
-        ["is_failure", "is_optimal"], ascending=[False, True], kind="stable"
-    )
-    merged = worst_first.drop_duplicates(["instance", "unseeded"]).sort_index()
-    for name in _AVERAGED:
-        merged[name] = by_method[name].transform(lambda values: values.mean(skipna=False))
-    merged["seconds"] = by_method["seconds"].transform("mean")
-    merged["late"] = by_method["late"].transform("any")
-    labels = merged["unseeded"] + " (mean of " + merged["runs"].astype(str) + " seeds)"
-    merged["method"] = labels.where(merged["runs"] > 1, merged["method"])
-    return merged[results.columns]
+def _labels_without_seeds(rows: pd.DataFrame) -> pd.Series:
+    labels = rows["method"]
+    stripped = [without_word(label, f"seed={seed}") for label, seed in zip(labels, rows["seed"], strict=True)]
+    shared = pd.Series(stripped, rows.index, dtype=labels.dtype)
+    # A suite may also run the method once, under its plain label.
+    shared = shared.mask((shared != labels) & shared.isin(labels), shared + " (repeated)")
+    return shared.where(labels.groupby(shared).transform("nunique") > 1, labels)
 
 
-def seed_table(results: pd.DataFrame) -> Table:
-    """For each instance and method with several seeds: the mean and the spread of its ratio to the best design."""
-    rows = _with_seeds_counted(in_order(results[results["status"] != "skipped"]))
-    rows = rows.assign(is_failure=has_failed(rows))[rows["runs"] > 1]
-    by_method = rows.groupby(["unseeded", "instance"], sort=False)
-    numbers = by_method.agg(
-        seeds=("seed", "size"),
-        failed=("is_failure", "sum"),
-        mean_objective=("objective", "mean"),
-        objective_deviation=("objective", "std"),
-        mean_ratio=("ratio_low", "mean"),
-        ratio_deviation=("ratio_low", "std"),
-        best_ratio=("ratio_low", "min"),
-        worst_ratio=("ratio_low", "max"),
-    )
-    numbers = numbers.reset_index().rename(columns={"unseeded": "method"})
-    shown = numbers[:_MOST_ROWS]
-    cells = shown[["method", "instance", "seeds", "failed"]].assign(
-        **{
-            "mean cost": [number(cost, 7) for cost in shown["mean_objective"]],
-            "mean ratio": list(map(_ratio, shown["mean_ratio"])),
-            "standard deviation": list(map(_ratio, shown["ratio_deviation"])),
-            "best": list(map(_ratio, shown["best_ratio"])),
-            "worst": list(map(_ratio, shown["worst_ratio"])),
-        }
-    )
-    notes = ["Ratios are to the best known design, over the seeds that gave a design. Other tables show the mean."]
-    if len(numbers) > _MOST_ROWS:
-        notes.append(f"The CSV file has all {len(numbers)} rows.")
-    return Table("seeds", "Spread over seeds", cells, notes, numbers)
+def without_word(label: str, word: str) -> str:
+    return f"{label} ".replace(f" {word} ", " ").strip()
 
 
-def _ratio(value: float) -> str:
-    return ABSENT if pd.isna(value) else f"{value:.4f}"
+def has_repeats(rows: pd.DataFrame) -> bool:
+    return bool(rows.duplicated(["instance", "method"]).any())
+
+
+def median_over_seeds(values: pd.Series, rows: pd.DataFrame) -> pd.DataFrame:
+    """A line for each instance and a column for each method. A missing value counts as ∞, and no run at all is NaN."""
+    medians = values.fillna(np.inf).groupby([rows["instance"], rows["method"]], sort=False).median()
+    table = medians.reset_index(name="median").pivot(index="instance", columns="method", values="median")
+    return table.reindex(index=rows["instance"].unique())
+
+
+def median_label(label: str, rows: pd.DataFrame) -> str:
+    """For a curve that shows the median of these runs of one method, on each instance."""
+    seeds = rows.groupby("instance").size()
+    if seeds.max() == 1:
+        return label
+    return f"{label} (median of {seeds.max()} seeds)" if seeds.nunique() == 1 else f"{label} (median over seeds)"

@@ -1,11 +1,14 @@
-"""What a method achieved on a block of instances, as numbers. `tables.py` lays them out."""
+"""What a method achieved on a block of instances, as numbers. `tables/summaries.py` lays them out."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mpec.experiments.report.analysis.means import blocks, gains, mean_interval
+from mpec.experiments.report.analysis.blocks import blocks
+from mpec.experiments.report.analysis.quantiles import quartiles, ratios_or_infinity
+from mpec.experiments.report.analysis.repeats import finished_runs
+from mpec.experiments.runner.results import PROVEN_GAP
 
 _SHIFT_SECONDS = 1.0
 
@@ -23,7 +26,8 @@ def has_failed(rows: pd.DataFrame) -> pd.Series:
 
 
 def compared_rows(results: pd.DataFrame) -> pd.DataFrame:
-    """Those of the heuristics, or of the exact methods if nothing else ran."""
+    """The runs of the heuristics, or of the exact methods if nothing else ran."""
+    results = finished_runs(results)
     return results[~results["is_exact"]] if len(heuristic_rows(results)) else results
 
 
@@ -45,11 +49,11 @@ def shifted_mean(seconds: pd.Series) -> float:
 def summarise(results: pd.DataFrame) -> pd.DataFrame:
     """A row for each method in each block. Within a block, the methods that failed come last, unless ranked.
 
-    A measure that depends on an unproven optimum lies between its columns `_low` and `_high`. Those that end in
-    `_from` and `_to` are its 95% interval.
+    A measure that depends on an unproven optimum lies between its columns `_low` and `_high`. Each seed on each
+    instance is a run, and counts once.
     """
     lines = []
-    for block in blocks(results):
+    for block in blocks(finished_runs(results)):
         shared = block.shared
         block_lines = [
             {
@@ -57,6 +61,7 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
                 "method": method,
                 "skipped": block.skipped[method],
                 **_counts(own),
+                **_quartiles(own),
                 **_worst_case(own),
                 **_times(own),
                 **_means(shared[shared["method"] == method]),
@@ -71,12 +76,23 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
 
 def _counts(rows: pd.DataFrame) -> dict[str, int]:
     return {
-        "instances": len(rows),
-        "proven": int(rows["proven"].sum()),
+        "instances": rows["instance"].nunique(),
+        "runs": len(rows),
+        "proven": rows.loc[rows["proven"], "instance"].nunique(),
         "solved": int(is_solved(rows).sum()),
         "failed": int(has_failed(rows).sum()),
         "late": int(rows["late"].sum()),
         "designs": int(rows["objective"].notna().sum()),
+    }
+
+
+def _quartiles(rows: pd.DataFrame) -> dict[str, float]:
+    lower, median, upper = map(float, quartiles(ratios_or_infinity(rows)))
+    return {
+        "median_low": median,
+        "median_high": float(quartiles(ratios_or_infinity(rows, "ratio_high")).median),
+        "lower_quartile": lower,
+        "upper_quartile": upper,
     }
 
 
@@ -96,36 +112,36 @@ def _worst_case(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _times(rows: pd.DataFrame) -> dict[str, Any]:
-    charged = charged_seconds(rows).dropna()
-    logs = np.log(charged + _SHIFT_SECONDS)
-    with np.errstate(over="ignore"):
-        seconds_from, seconds_to = np.maximum(np.exp(mean_interval(logs, logs)) - _SHIFT_SECONDS, 0.0)
-    return {
-        "seconds": shifted_mean(charged),
-        "seconds_from": seconds_from,
-        "seconds_to": seconds_to,
-        "penalties": int(is_penalised(rows).sum()),
-    }
+    return {"seconds": shifted_mean(charged_seconds(rows).dropna()), "penalties": int(is_penalised(rows).sum())}
 
 
 def _means(shared: pd.DataFrame) -> dict[str, Any]:
-    """Over the instances on which every method of the block has a design."""
-    # A design that costs something where the optimum is 0 has no finite ratio.
-    ratio_low = shared["ratio_low"].fillna(np.inf)
-    ratio_high = shared["ratio_high"]
-    mean_from, mean_to = np.maximum(mean_interval(ratio_low, ratio_high.mask(shared["proven"], ratio_low)), 1.0)
-    gain_low, gain_high = gains(shared)
-    gain_from, gain_to = np.minimum(mean_interval(gain_low, gain_high), 1.0)
+    """Over the instances on which every run of the block has a design."""
     return {
-        "shared": len(shared),
+        "shared": shared["instance"].nunique(),
         "shared_proven": bool(shared["proven"].all()),
-        "mean_low": ratio_low.mean(),
-        "mean_high": ratio_high.mean(skipna=False),
-        "mean_from": mean_from,
-        "mean_to": mean_to,
-        "with_gain": len(gain_low),
-        "gain_low": gain_low.mean(),
-        "gain_high": gain_high.mean(),
-        "gain_from": gain_from,
-        "gain_to": gain_to,
+        # A design that costs something where the optimum is 0 has no finite ratio.
+        "mean_low": shared["ratio_low"].fillna(np.inf).mean(),
+        "mean_high": shared["ratio_high"].mean(skipna=False),
+        **_gains(shared),
+    }
+
+
+def _gains(shared: pd.DataFrame) -> dict[str, Any]:
+    """Of (nothing − method) / (nothing − optimum), where doing nothing is feasible and can be beaten."""
+    rows = shared[shared["do_nothing"] * (1 - PROVEN_GAP) > shared["best_objective"]]
+    least = rows["best_objective"].where(rows["proven"], rows["best_lower_bound"].fillna(0.0))
+    saved = rows["do_nothing"] - rows["objective"]
+    by_bound = saved / (rows["do_nothing"] - least)
+    by_design = saved / (rows["do_nothing"] - rows["best_objective"])
+    low = np.minimum(by_bound, by_design)
+    high = np.maximum(by_bound, by_design)
+    return {
+        "with_gain": rows["instance"].nunique(),
+        "gain_low": low.mean(),
+        "gain_high": high.mean(),
+        "median_gain_low": low.median(),
+        "median_gain_high": high.median(),
+        "lower_gain_quartile": by_design.quantile(0.25),
+        "upper_gain_quartile": by_design.quantile(0.75),
     }

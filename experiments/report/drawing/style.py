@@ -84,6 +84,11 @@ def marked_line(index: int) -> dict[str, Any]:
     return dots(index) | line(index)
 
 
+def band(index: int) -> dict[str, Any]:
+    """For the area between two quartiles."""
+    return {"color": colour(index), "alpha": 0.18, "linewidth": 0}
+
+
 def plain(name: object, width: int = 70) -> str:
     """A name that fits, and that Matplotlib reads neither as a formula nor as a hidden label."""
     text = " ".join(str(name).split())

@@ -3,7 +3,8 @@
 A ratio against an unproven optimum is a stroke from its low end to its high one.
 """
 
-from mpec.experiments.report.figures.convergence import plot_convergence, with_trace
+from mpec.experiments.report.analysis.progress import with_trace
+from mpec.experiments.report.figures.convergence import plot_convergence
 from mpec.experiments.report.figures.epsilon import plot_epsilon, with_several_epsilons
 from mpec.experiments.report.figures.profile import plot_profile
 from mpec.experiments.report.figures.ratios import plot_ratios

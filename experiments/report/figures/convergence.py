@@ -1,28 +1,27 @@
 """Costs and bounds in the course of a run."""
 
-from typing import Literal
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mpec.experiments.report.analysis.means import in_order
-from mpec.experiments.report.drawing.style import (
-    distinct_labels,
-    legend,
-    line,
-    log_scale,
-    marked_line,
-    new_axes,
-    numbered,
-)
-from mpec.experiments.report.figures.series import TICK_SECONDS, staggered
+from mpec.core.types import Floats
+from mpec.experiments.report.analysis.progress import TICK_SECONDS, bound_steps, cost_steps, on_one_axis, with_trace
+from mpec.experiments.report.analysis.quantiles import quartiles
+from mpec.experiments.report.analysis.repeats import finished_runs, median_label
+from mpec.experiments.report.drawing.style import band, legend, line, log_scale, marked_line, new_axes, plain
+from mpec.experiments.report.figures.series import Series, series_of, staggered
 
 
 def plot_convergence(
     results: pd.DataFrame, axes: Axes | None = None, *, against: Literal["seconds", "iterations"] = "seconds"
 ) -> Axes:
-    """Draw how each method's cost falls, and an exact method's bound rises.
+    """Draw how each method's best cost falls, and an exact method's bound rises.
+
+    A method with several seeds has a curve of their median, in a band between their quartiles. A run that has ended
+    keeps its last cost, and one with no design counts as ∞, which is not drawn.
 
     Args:
         results: The rows of one instance, from the table of `read_results`.
@@ -36,22 +35,13 @@ def plot_convergence(
         experiments.plot_convergence(results[results["instance"] == "nine-node"]).figure.savefig("convergence.pdf")
     """
     axes = axes or new_axes()
-    rows = with_trace(results) if against == "iterations" else results[results["history"].map(len) > 1]
-    rows = in_order(rows)
-    series = zip(numbered(rows["method"]), distinct_labels(rows["method"]), rows.itertuples(), strict=True)
-    for place, (index, name, row) in enumerate(series):
+    rows = finished_runs(results)
+    curves = list(_curves(rows[rows["status"] != "skipped"]))
+    for place, curve in enumerate(curves):
         if against == "iterations":
-            marked = (len(row.trace) * staggered(place, len(rows))).astype(int).tolist()
-            axes.plot(row.trace, **marked_line(index), markevery=marked, label=name)
-            continue
-        _, last_objective, last_bound = row.history[-1]
-        history = [*row.history, (row.seconds, last_objective, last_bound)]
-        seconds, objectives, bounds = np.array(history, dtype=float).T
-        seconds = seconds.clip(TICK_SECONDS)
-        # The marker is where the method stopped, and all that shows of one that gives a single design.
-        axes.step(seconds, objectives, where="post", **marked_line(index), markevery=[-1], label=name)
-        if row.is_exact:
-            axes.step(seconds, bounds, where="post", **line(index, 2.4), alpha=0.4, label=f"{name}, bound")
+            _draw_traces(axes, curve, staggered(place, len(curves)))
+        else:
+            _draw_steps(axes, curve)
     axes.set(xlabel=against, ylabel="cost")
     if against == "seconds":
         log_scale(axes, "x")
@@ -61,10 +51,50 @@ def plot_convergence(
     return axes
 
 
-def with_trace(results: pd.DataFrame) -> pd.DataFrame:
-    """The rows whose method reported its cost at each iteration, with that as the column `trace`."""
-    traces = results["details"].map(lambda details: details.get("trace"))
-    is_costs = traces.map(
-        lambda trace: isinstance(trace, list) and all(isinstance(cost, int | float) for cost in trace)
-    )
-    return results.assign(trace=traces)[is_costs.astype(bool)]
+def _curves(rows: pd.DataFrame) -> Iterator[Series]:
+    """One for each method and instance, since the costs of two instances have no common median."""
+    has_several = rows["instance"].nunique() > 1
+    for look, label, own in series_of(rows):
+        for instance, runs in own.groupby("instance", sort=False):
+            name = f"{label}, {plain(instance)}" if has_several else label
+            yield Series(look, median_label(name, runs), runs)
+
+
+def _draw_steps(axes: Axes, curve: Series) -> None:
+    runs = list(curve.rows.itertuples())
+    seconds, costs = on_one_axis([cost_steps(run) for run in runs], before=np.inf)
+    if not len(seconds):
+        return
+    seconds = seconds.clip(TICK_SECONDS)
+    # The marker is where the method stopped, and all that shows of one that gives a single design.
+    _draw_quartiles(axes, seconds, costs, curve, drawstyle="steps-post", markevery=[-1])
+    if curve.rows["is_exact"].any():
+        seconds, bounds = on_one_axis([bound_steps(run) for run in runs], before=-np.inf)
+        medians = _finite(quartiles(bounds).median)
+        label = f"{curve.label}, bound"
+        axes.step(seconds.clip(TICK_SECONDS), medians, where="post", **line(curve.look, 2.4), alpha=0.4, label=label)
+
+
+def _draw_traces(axes: Axes, curve: Series, marked_shares: Floats) -> None:
+    traces = [trace for trace in with_trace(curve.rows)["trace"] if trace]
+    if not traces:
+        return
+    length = max(map(len, traces))
+    costs = np.full((len(curve.rows), length), np.inf)
+    costs[: len(traces)] = [np.pad(trace, (0, length - len(trace)), "edge") for trace in traces]
+    marked = (length * marked_shares).astype(int).tolist()
+    _draw_quartiles(axes, np.arange(length, dtype=float), costs, curve, markevery=marked)
+
+
+def _draw_quartiles(axes: Axes, places: Floats, values: Floats, curve: Series, **look: Any) -> None:
+    """`values` has a row for each run."""
+    lower, median, upper = map(_finite, quartiles(values))
+    missing = curve.rows["objective"].isna().sum()
+    label = f"{curve.label}, {missing} with no design" if missing else curve.label
+    axes.plot(places, median, **marked_line(curve.look), **look, label=label)
+    if len(values) > 1:
+        axes.fill_between(places, lower, upper, step="post" if "drawstyle" in look else None, **band(curve.look))
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 
+from mpec.experiments.report.analysis.repeats import finished_runs
 from mpec.experiments.report.analysis.summary import heuristic_rows
 from mpec.experiments.report.drawing.style import (
     colour,
@@ -21,7 +22,7 @@ _BAR = 0.3
 
 
 def plot_ratios(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
-    """Draw each heuristic's ratios: a mark for each instance, and a bar at its largest guarantee.
+    """Draw each heuristic's ratios: a mark for each instance and seed, and a bar at its largest guarantee.
 
     Args:
         results: The table of `read_results`, or some of its rows.
@@ -34,6 +35,7 @@ def plot_ratios(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
         experiments.plot_ratios(results[results["problem"] == "cndp"]).figure.savefig("ratios.pdf")
     """
     axes = axes or new_axes()
+    results = finished_runs(results)
     methods = series_of(heuristic_rows(results))
     largest = results[["ratio_low", "ratio_high", "guarantee"]].max().max()
     reach = max(largest - 1, 0.01) if largest > 0 else 1  # How far the axis goes beyond 1.

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mpec.experiments.report.analysis.recipes import with_families
+from mpec.experiments.report.analysis.repeats import finished_runs
 from mpec.experiments.report.analysis.summary import heuristic_rows
 from mpec.experiments.report.drawing.style import colour, dots, legend, line, new_axes, numbered, small_font
 from mpec.experiments.report.figures.series import RATIO, Series, series_of
@@ -40,7 +41,7 @@ def plot_routing_share(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
         experiments.plot_routing_share(results).figure.savefig("share.pdf")
     """
     axes = axes or new_axes()
-    rows = with_routing_share(results)
+    rows = with_routing_share(finished_runs(results))
     for method in series_of(rows):
         _draw_marks(axes, method)
     if len(rows):
@@ -72,18 +73,18 @@ def _draw_marks(axes: Axes, method: Series) -> None:
 
 
 def _draw_bounds(axes: Axes, latencies: LatencyClass, highest_mark: float) -> None:
-    """Each in its algorithm's colour. Our sharper one holds only for sums of powers."""
-    has_ours = 0 < latencies.degree < np.inf
-    least = sharper_bound.least_share(latencies) if has_ours else 0.0
+    """Each in its algorithm's colour. The sharper one holds only for sums of powers."""
+    has_sharper = 0 < latencies.degree < np.inf
+    least = sharper_bound.least_share(latencies) if has_sharper else 0.0
     shares = np.linspace(least, 1, 401)
     bring, scale = map(colour, numbered([_BRING, _SCALE]))
     bringing = [guarantees.shrinking_at(latencies, share) for share in shares]
     scaling = [guarantees.scaling_at(latencies, share) for share in shares]
-    axes.plot(shares, bringing, **line(0, 0.8) | {"color": bring}, zorder=1, label="bring: the paper's bound")
-    axes.plot(shares, scaling, **line(1, 0.8) | {"color": scale}, zorder=1, label="scale: the paper's bound")
-    if has_ours:
+    axes.plot(shares, bringing, **line(0, 0.8) | {"color": bring}, zorder=1, label="bring: the published bound")
+    axes.plot(shares, scaling, **line(1, 0.8) | {"color": scale}, zorder=1, label="scale: the published bound")
+    if has_sharper:
         scaling = [sharper_bound.sharper_scaling_at(latencies, share) for share in shares]
-        axes.plot(shares, scaling, **line(3, 1.2) | {"color": scale}, zorder=1, label="scale: our bound")
+        axes.plot(shares, scaling, **line(3, 1.2) | {"color": scale}, zorder=1, label="scale: the sharper bound")
     axes.fill_between(shares, 1, np.minimum(bringing, scaling), **_SHADE, label="where best-of-two can lie")
 
     reach = np.nanmax([guarantees.either_alone(latencies), highest_mark, 1.01]) - 1
@@ -91,8 +92,8 @@ def _draw_bounds(axes: Axes, latencies: LatencyClass, highest_mark: float) -> No
     if latencies.degree > 0:
         text = f"best-of-two's guarantee: {with_fraction(guarantees.better_of_both(latencies))}"
         _mark_crossing(axes, latencies, guarantees.break_even_share(latencies), text, 1 + 1.15 * reach)
-    if has_ours:
-        text = f"its true worst case (ours): {sharper_bound.true_worst_case(latencies):.4f}"
+    if has_sharper:
+        text = f"its true worst case: {sharper_bound.true_worst_case(latencies):.4f}"
         _mark_crossing(axes, latencies, sharper_bound.worst_share(latencies), text, 1 + 1.06 * reach)
 
 

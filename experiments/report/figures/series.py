@@ -7,13 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mpec.core.types import Floats
-from mpec.experiments.report.analysis.means import in_order
+from mpec.experiments.report.analysis.blocks import in_order
 from mpec.experiments.report.drawing.style import colour, distinct_labels, dots, numbered
 from mpec.experiments.runner.results import PROVEN_GAP
 
 RATIO = "cost / optimum"
-# Times below this are noise.
-TICK_SECONDS = 1e-3
 # In per cent. An optimum is known no better, so smaller excesses are drawn here.
 _LEAST_EXCESS = 100 * PROVEN_GAP
 

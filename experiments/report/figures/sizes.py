@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from mpec.experiments.report.analysis.progress import TICK_SECONDS
 from mpec.experiments.report.analysis.recipes import with_families, without_size
+from mpec.experiments.report.analysis.repeats import finished_runs
 from mpec.experiments.report.analysis.summary import has_failed, is_solved, shifted_mean
 from mpec.experiments.report.drawing.style import (
     distinct_labels,
@@ -16,7 +18,7 @@ from mpec.experiments.report.drawing.style import (
     new_axes,
     small_font,
 )
-from mpec.experiments.report.figures.series import TICK_SECONDS, series_of
+from mpec.experiments.report.figures.series import series_of
 
 _FAMILY_KEYS = ["problem", "group", "generator"]
 # As factors on the time limit: the height of the first mark of unfinished runs, and the step to the next method's.
@@ -42,7 +44,8 @@ def plot_sizes(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
         experiments.plot_sizes(results).figure.savefig("sizes.pdf")
     """
     axes = axes or new_axes()
-    rows = with_families(results[results["status"] != "skipped"])
+    rows = finished_runs(results)
+    rows = with_families(rows[rows["status"] != "skipped"])
     rows = rows.assign(group=rows["group"].map(without_size), unfinished=is_unfinished(rows))
     rows = rows.assign(family=rows.groupby(_FAMILY_KEYS, sort=False).ngroup())
     family_labels = _family_labels(rows)

@@ -1,11 +1,11 @@
-"""Summary tables, from one row for each instance and method."""
+"""Tables that sum up each method's runs."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 
-from mpec.experiments.report.analysis.means import KEYS, LEAST_FOR_INTERVAL, label
+from mpec.experiments.report.analysis.blocks import KEYS, label
 from mpec.experiments.report.analysis.summary import (
     charged_seconds,
     compared_rows,
@@ -21,11 +21,6 @@ from mpec.experiments.report.numbers import ABSENT, duration, interval, number, 
 _Layout = Mapping[str, Callable[[Any], object]]
 
 _MOST_REASONS = 200
-_BOOTSTRAP = (
-    "The 95% interval is for the mean over instances of this kind. "
-    f"There is none for fewer than {LEAST_FOR_INTERVAL}, or where all are alike. "
-    "It ends at ∞ where so few differ from the rest that no upper end can be estimated."
-)
 _LATE = "Late counts the designs that came well after the time limit. They are scored all the same."
 _SECONDS = (
     "Seconds is a geometric mean, shifted by 1 s. With penalty: a failure, or a proof that was not finished, "
@@ -34,13 +29,13 @@ _SECONDS = (
 # The columns of each table's CSV file, in their order.
 _RATIO_NUMBERS = (
     "problem group method instances proven failed skipped mean_low mean_high worst_low worst_high guarantee seconds"
-    " latency_class scope shared mean_from mean_to seconds_from seconds_to penalties late"
+    " latency_class scope shared penalties late runs median_low median_high lower_quartile upper_quartile"
 )
-_GAIN_NUMBERS = "problem group latency_class scope method with_gain failed gain_low gain_high gain_from gain_to"
-_PROOF_NUMBERS = (
-    "problem group method instances solved failed worst_gap seconds latency_class scope seconds_from seconds_to"
-    " penalties"
+_GAIN_NUMBERS = (
+    "problem group latency_class scope method with_gain failed gain_low gain_high"
+    " median_gain_low median_gain_high lower_gain_quartile upper_gain_quartile"
 )
+_PROOF_NUMBERS = "problem group method instances solved failed worst_gap seconds latency_class scope penalties runs"
 
 
 def mean_time(rows: pd.DataFrame) -> str:
@@ -61,26 +56,35 @@ def _cells(summary: pd.DataFrame, layout: _Layout) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["problem", "group", "method", *layout])
 
 
+def _counts(summary: pd.DataFrame) -> _Layout:
+    """The runs are counted only if some method has several seeds."""
+    layout = {"instances": lambda row: row.instances}
+    if len(summary) and (summary["runs"] > summary["instances"]).any():
+        layout["runs"] = lambda row: row.runs
+    return layout
+
+
 def ratio_table(results: pd.DataFrame, stem: str = "ratios", title: str = "Ratios to the optimum") -> Table:
     """Of the heuristics, or of the exact methods' designs if nothing else ran."""
     summary = summarise(compared_rows(results))
     layout: _Layout = {
-        "instances": lambda row: row.instances,
+        **_counts(summary),
         "proven": lambda row: row.proven,
         "failed": lambda row: row.failed,
+        "median ratio": lambda row: interval(row.median_low, row.median_high, row.all_proven),
+        "quartiles": lambda row: span(row.lower_quartile, row.upper_quartile),
+        "worst ratio": lambda row: interval(row.worst_low, row.worst_high, row.all_proven),
         "shared": lambda row: row.shared,
         "mean ratio": _mean_ratio,
-        "95% interval": lambda row: span(row.mean_from, row.mean_to),
-        "worst ratio": lambda row: interval(row.worst_low, row.worst_high, row.all_proven),
         "guarantee": _guarantee,
         "seconds": lambda row: _time(row.seconds, row.penalties),
     }
     notes = [
         "Proven counts the instances whose optimum is known to 1e-4. If one is not, ratios are intervals, from the "
         "best design to the best bound. Failed counts errors, wrong claims and runs with no accepted design.",
-        "The means of a group are all over the same instances: the shared ones, on which each of its methods has a "
-        "design. The worst ratio is over all, and is ∞ where a design is missing.",
-        _BOOTSTRAP,
+        "The median, the quartiles and the worst ratio are over all runs, and a run with no design counts as ∞. "
+        "The quartiles are against the best known design. The means of a group are all over the same instances: the "
+        "shared ones, on which each of its methods has a design.",
         _SECONDS,
     ]
     if results["late"].any():
@@ -114,21 +118,23 @@ def gain_table(results: pd.DataFrame) -> Table:
     layout: _Layout = {
         "shared": lambda row: row.with_gain,
         "failed": lambda row: row.failed,
+        "median share": lambda row: share(row.median_gain_low, row.median_gain_high),
+        "quartiles": lambda row: share(row.lower_gain_quartile, row.upper_gain_quartile),
         "mean share": lambda row: share(row.gain_low, row.gain_high),
-        "95% interval": lambda row: share(row.gain_from, row.gain_to),
     }
     note = (
-        "The mean of (nothing − method) / (nothing − optimum), over the shared instances on which doing nothing is "
-        "feasible and is known not to be optimal. An optimal design has 100%, and one that does harm is below 0."
+        "A share is (nothing − method) / (nothing − optimum), on the shared instances on which doing nothing is "
+        "feasible and is known not to be optimal. An optimal design has 100%, and one that does harm is below 0. "
+        "The quartiles are against the best known design."
     )
     numbers = summary.rename(columns={"with_gain": "shared"})
-    return Table("gains", "Share of the possible gain", _cells(summary, layout), [note, _BOOTSTRAP], numbers)
+    return Table("gains", "Share of the possible gain", _cells(summary, layout), [note], numbers)
 
 
 def proof_table(results: pd.DataFrame) -> Table:
     summary = summarise(results[results["is_exact"]])
     layout: _Layout = {
-        "instances": lambda row: row.instances,
+        **_counts(summary),
         "solved": lambda row: row.solved,
         "failed": lambda row: row.failed,
         "worst gap": lambda row: number(row.worst_gap, 2),
@@ -150,7 +156,7 @@ def _reasons(rows: pd.DataFrame, stem: str, title: str) -> Table:
     """Each reason, with the number of instances and the first of them."""
     causes = rows["violations"].where(rows["violations"] != "", rows["reason"]).replace("", "it found no design")
     groups = rows.assign(reason=causes).groupby(["method", "status", "reason"], sort=False)
-    cells = groups["instance"].agg(instances="size", first="first").reset_index()
+    cells = groups["instance"].agg(instances="nunique", first="first").reset_index()
     notes = []
     if len(cells) > _MOST_REASONS:
         notes.append(f"results.csv has the {len(cells) - _MOST_REASONS} others.")
