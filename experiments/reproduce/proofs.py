@@ -106,12 +106,13 @@ def totals_line(proofs: pd.DataFrame) -> dict[str, object]:
 
 def plot_shares(times: Mapping[str, pd.Series], limit: float, ylabel: str, axes: Axes) -> None:
     """For each series, the share of its times that are at most t. A time that never came is NaN."""
+    end = np.nanmax([limit, *(seconds.max() for seconds in times.values())])  # A proof can end just past the limit.
     for index, (name, seconds) in enumerate(times.items()):
-        steps = np.sort(seconds.dropna().clip(_TICK_SECONDS, limit))
+        steps = np.sort(seconds.dropna().clip(lower=_TICK_SECONDS))
         counts = [0, *range(1, len(steps) + 1), len(steps)]
         shares = np.array(counts) / len(seconds)
-        axes.step([_TICK_SECONDS, *steps, limit], shares, where="post", **line(index), label=name)
-    axes.set(xlabel=f"seconds, up to the limit of {limit:g}", xlim=(_TICK_SECONDS, limit))
+        axes.step([_TICK_SECONDS, *steps, end], shares, where="post", **line(index), label=name)
+    axes.set(xlabel=f"seconds, with a limit of {limit:g}", xlim=(_TICK_SECONDS, end))
     axes.set(ylabel=ylabel, ylim=(-0.02, 1.03))
     log_scale(axes, "x")
     legend(axes)

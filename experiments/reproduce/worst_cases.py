@@ -102,7 +102,7 @@ def _against_guarantees(rows: pd.DataFrame) -> Iterator[str]:
     if is_met.any():
         yield f"A small instance comes within 0.1% of the guarantee of {_named(rows[is_met])}."
     if not is_met.all():
-        yield f"No known instance comes as near for {_named(rows[~is_met])}. A search cannot show that none does."
+        yield f"This study has no instance as near for {_named(rows[~is_met])}. That does not show that there is none."
 
 
 def _named(rows: pd.DataFrame) -> str:

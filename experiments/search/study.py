@@ -28,6 +28,7 @@ from mpec.experiments.search.explanations import explain
 from mpec.experiments.search.spaces import SPACES
 from mpec.experiments.search.worst import Effort, WorstCase, certify, class_for, search
 from mpec.formats.instances import format_instance
+from mpec.network.latency_class import LatencyClass
 from mpec.plugins import describe_failure
 
 # Shares of the time limit, by class. Any other method has the usual share, in the first class that it accepts.
@@ -40,7 +41,10 @@ _SHARES = {
     "build-all": {"no-budget-affine": 1.0},
     "emcd": dict.fromkeys(("affine", "quartic"), 0.4),
 }
-_TIGHT_FAMILIES = {"build-all": "braess", "system-optimal": "pigou"}
+_TIGHT_FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
+    "build-all": ("braess", {}),
+    "system-optimal": ("pigou", {"margin": 1e-5}),
+}
 _USUAL_SHARE = 0.2
 
 
@@ -181,8 +185,13 @@ def _examine(effort: Effort, case: _Case, on_progress: Callable[[int, float], No
 def _generated(case: _Case) -> Instance | None:
     if (case.problem, case.method) == ("cndp", "system-optimal") and case.kind in POWERS:
         return generate("shared-route", degree=POWERS[case.kind])
+    if case.method == "scale-uniformly" and case.kind in POWERS:
+        # Its bound (√p + √(μ(1 − p)))² peaks at this routing share.
+        share = 1 / (1 + LatencyClass(POWERS[case.kind]).anarchy)
+        return generate("private-route", degree=POWERS[case.kind], routing_share=share)
     if case.problem in ("cndp", "budgeted-cndp") and case.kind in POWERS:
         return generate("private-route", problem=case.problem, degree=POWERS[case.kind])
     if case.problem == "dndp" and case.method in _TIGHT_FAMILIES and case.kind.endswith("affine"):
-        return generate(_TIGHT_FAMILIES[case.method], problem="dndp")
+        family, options = _TIGHT_FAMILIES[case.method]
+        return generate(family, problem="dndp", **options)
     return None

@@ -107,7 +107,7 @@ def test_a_page_survives_a_crashed_proof(name, instance):
     [
         (1.3, 1.25, "An instance breaks the guarantee of m (cndp: affine)"),
         (1.2499, 1.25, "within 0.1% of the guarantee of m"),
-        (1.2, 1.25, "No known instance comes as near for m"),
+        (1.2, 1.25, "has no instance as near for m"),
         (500, math.nan, "above 100 in 1 of 1 case: for m"),
         (2, math.nan, "above 100 in none of 1 case."),
     ],

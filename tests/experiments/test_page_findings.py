@@ -7,7 +7,12 @@ import pytest
 from mpec.experiments.reproduce import promises
 from mpec.experiments.reproduce.budgeted_cndp import findings as budgeted
 from mpec.experiments.reproduce.cndp.findings import relaxation_at_its_worst, relaxation_in_practice, worst_case
-from mpec.experiments.reproduce.expansion.findings import dca_against_rerouting, network_size, source_of_the_gap
+from mpec.experiments.reproduce.expansion.findings import (
+    dca_against_rerouting,
+    dca_by_protocol,
+    network_size,
+    source_of_the_gap,
+)
 from mpec.experiments.reproduce.expansion.protocol import measure
 from mpec.experiments.reproduce.potential.findings import reach
 from tests.experiments.made_up import CRASH, OPEN, results_of
@@ -93,6 +98,13 @@ def test_dca_is_compared_with_the_rerouted_design(dca, words):
     warm, cold = dca_against_rerouting(measured)
     assert all(one in warm for one in words)
     assert cold.endswith("loses to it on 1.")
+
+
+def test_the_protocol_takes_the_better_start_and_is_counted_only_where_it_can_gain():
+    costs = {"rerouted": [1, 2, 2, 2], "from_zero": [3, 1.5, 3, 3], "from_convexified": [1, 2, 1.5, 2], "optimum": 1}
+    (text,) = dca_by_protocol(pd.DataFrame(costs))
+    assert "already optimal on 1 of 4 instances" in text
+    assert text.endswith("on 2 of the other 3.")
 
 
 @pytest.mark.parametrize(("optimum_gap", "words"), [(8, "weakness of the bound"), (2, "cost of the designs")])

@@ -60,6 +60,15 @@ def test_a_rise_is_noted_only_within_one_network():
     assert "on Anaheim, from 25 to 50 tolls" in rises(case("Anaheim", 25, 0.1), case("Anaheim", 50, 0.2))[0]
 
 
+@pytest.mark.parametrize("layout", [tables.other_table_2, tables.other_table_3])
+def test_tolls_that_are_worse_than_none_are_noted(layout):
+    def notes(rho):
+        return " ".join(layout([case("SiouxFalls", 0, rho=4), case("SiouxFalls", 50, rho=rho)]).notes)
+
+    assert "higher than with no tolls for " in notes(5.5)
+    assert "higher than with no tolls" not in notes(4.001)
+
+
 def test_a_failed_run_leaves_a_gap():
     cases = [case("Anaheim", 25, failing="emcd rule=mct")]
     assert tables.table_2(cases).cells["ρ of EMCD", "ours"].item() == "–"
@@ -94,7 +103,7 @@ def test_the_findings_split_the_loss_and_count_the_proofs(made_up_records):
     assert "links loses up to 1.00 points" in text
     assert "lose up to 2.50. The links cost more than the tolls in 1 of 2 cases, and less in 1." in text
     assert "in all 2 cases on the rule's links, and in none on any links. In 1 of the others" in text
-    assert "confirmed none of 2 proven records" in text
+    assert "confirmed none of 2 stored proofs" in text
     assert "on our prover alone: Anaheim-given-1 and Anaheim-given-2." in text
 
 
@@ -112,7 +121,10 @@ def test_the_figure_gives_each_loss_as_a_share_of_the_untolled_rho(made_up_recor
 def test_descent_is_called_better_only_where_it_is(made_up_records, cost, words):
     one = case("Anaheim", 1)
     one.rows.loc["descent", "objective"] = cost
-    assert words in " ".join(findings.on_roads([one]))
+    one.rows.loc["descent", "seconds"] = 50.0
+    text = " ".join(findings.on_roads([one]))
+    assert words in text
+    assert "those very algorithms, and its median time is 50.0 s, against 1.00 s" in text
 
 
 def test_more_freedom_never_has_a_worse_record_or_a_bound_above_one():

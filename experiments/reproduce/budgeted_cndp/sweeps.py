@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from mpec.experiments.report.analysis.quantiles import ratios_or_infinity
 from mpec.experiments.report.analysis.recipes import option_in
 from mpec.experiments.report.document import Picture, Table
 from mpec.experiments.report.drawing.style import legend, line, log_scale, marked_line
@@ -67,6 +68,8 @@ def _plot_private(rows: pd.DataFrame, axes: Axes) -> None:
     for index, (kind, degree) in enumerate(_DEGREES.items()):
         own = rows[rows["degree"] == degree]
         axes.plot(own["budget"], own["ratio_low"], **marked_line(index), label=kind)
+        unproven = own[~own["proven"]]
+        axes.vlines(unproven["budget"], unproven["ratio_low"], unproven["ratio_high"], **line(index, 0.6))
         axes.axhline(own["guarantee"].max(), **line(index, 0.6), label=f"guarantee, {kind}")
     axes.set(xlabel="budget", ylabel="cost / optimum")
     log_scale(axes, "x")
@@ -81,7 +84,7 @@ def _plot_sweep(sweep: _Sweep, rows: pd.DataFrame, axes: Axes) -> None:
     for index, kind in enumerate(_DEGREES):
         is_own = rows["latency_class"] == kind
         excess_marks(axes, places[is_own], rows[is_own], index, kind)
-    medians = floored_excess(rows["ratio_low"]).groupby(places).median()
+    medians = floored_excess(ratios_or_infinity(rows)).groupby(places).median().replace(np.inf, np.nan)
     axes.hlines(medians, medians.index - _APART / 2, medians.index + _APART / 2, color="0.1", label="median")
     axes.set_xticks(range(len(values)), [f"{value:g}" for value in values])
     axes.set_xlabel(sweep.label)

@@ -25,6 +25,10 @@ _NAMES = {
     FROM_ZERO: "DCA from 0",
     "descent": "our local search (descent)",
 }
+CHANGED_SUBPROBLEM = (
+    "Our version of the paper's DC algorithm (DCA) changes its subproblem: link costs that would be negative stop at "
+    "0, and our traffic assignment solves it, where the paper uses proximal decomposition."
+)
 
 
 def page_findings(results: pd.DataFrame, _: RunFolder) -> Iterator[str]:
@@ -35,7 +39,9 @@ def page_findings(results: pd.DataFrame, _: RunFolder) -> Iterator[str]:
         f"An instance is one of {len(measured) // settings} random networks, under one of {settings} of the paper's "
         "settings of capacities and costs. The method convexified takes its design from the convex relaxation."
     )
+    yield CHANGED_SUBPROBLEM
     yield from dca_against_rerouting(measured)
+    yield from dca_by_protocol(measured)
     means = (f"{excess(rows[rows['method'] == method], 'mean')} for {name}" for method, name in _NAMES.items())
     yield f"The mean cost above the optimum is {listed(means)}. The methods' times differ: see the table of ratios."
     yield from source_of_the_gap(measured)
@@ -50,7 +56,7 @@ def dca_against_rerouting(measured: pd.DataFrame) -> Iterator[str]:
     fair = Duel.of(rows["from_convexified"], rows["rerouted"])
     as_printed = Duel.of(rows["from_convexified"], rows["unrouted"])
     text = (
-        "Started from the convexified design, the paper's DC algorithm (DCA) improves on it on "
+        "Started from the convexified design, DCA improves on it on "
         f"{out_of(fair.wins, len(rows), 'instance')}, once the traffic of both is routed optimally. "
         f"By the paper's comparison, which does not reroute the convexified design, it improves on {as_printed.wins}."
     )
@@ -64,6 +70,20 @@ def dca_against_rerouting(measured: pd.DataFrame) -> Iterator[str]:
     yield (
         f"Started from the zero flow, DCA beats the rerouted design on {out_of(cold.wins, cold.meetings, 'instance')}, "
         f"and loses to it on {cold.losses}."
+    )
+
+
+def dca_by_protocol(measured: pd.DataFrame) -> Iterator[str]:
+    """The paper runs DCA from both starts, and takes the better design. None can improve on an optimal start."""
+    rows = measured.dropna(subset=["rerouted", "optimum"])
+    if rows.empty:
+        return
+    others = rows[rows["rerouted"] > rows["optimum"] * (1 + PROVEN_GAP)]
+    duel = Duel.of(others[["from_zero", "from_convexified"]].min(axis="columns"), others["rerouted"])
+    yield (
+        f"The convexified design is already optimal on {out_of(len(rows) - len(others), len(rows), 'instance')}. "
+        f"The paper's protocol, which takes the better of the two starts, improves on it on {duel.wins} of the other "
+        f"{len(others)}."
     )
 
 

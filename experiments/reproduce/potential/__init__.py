@@ -24,12 +24,12 @@ class _Row(NamedTuple):
 
 
 _ROWS = [
-    _Row(True, "both", "series-parallel", "FPTAS (Theorem 4.4)", "series-parallel"),
-    _Row(True, "fixed", "grid", "no PTAS (Theorem 5.1)", "descent"),
+    _Row(True, "both", "series-parallel", "FPTAS (Theorem 4.4); NP-hard (Theorem 5.3)", "series-parallel"),
+    _Row(True, "fixed", "grid", "no PTAS unless P = NP (Theorem 5.1)", "descent"),
     _Row(True, "variable", "grid", "convex (Corollary 2.7)", "convex"),
     _Row(False, "variable", "grid", "polynomial (Theorem 3.1)", "shortest-path"),
     _Row(False, "fixed", "grid", "polynomial (Theorem 3.1)", "shortest-path"),
-    _Row(False, "both", "grid", "FPTAS (Theorem 3.1)", "path-fptas"),
+    _Row(False, "both", "grid", "FPTAS (Theorem 3.1); NP-hard (Theorem 5.3)", "path-fptas"),
 ]
 _EPSILON = 0.05
 # For each figure of times: the methods, each with the options of its own case and the sizes that it can reach.

@@ -100,7 +100,10 @@ def convergence(results: pd.DataFrame) -> Parts:
     traced = traced.assign(method=traced["method"].map(names))
     step = f"CT's step is {STATED_STEP}, as the paper's caption says."
     for letter, tolled in zip("ab", (10, 25), strict=True):
-        if len(rows := traced[traced["tolled"] == tolled]):
+        rows = traced[traced["tolled"] == tolled]
+        # All three means are over the same networks, also if a run has failed.
+        rows = rows[rows.groupby("group")["method"].transform("nunique") == len(names)]
+        if len(rows):
             networks = ", ".join(NAMES[network] for network in rows["group"].unique())
             note = (
                 f"The mean over {networks}. The paper's is over its eight networks. "

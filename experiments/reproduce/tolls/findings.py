@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from mpec.experiments.report.findings import listed, out_of
+from mpec.experiments.report.numbers import duration
 from mpec.experiments.reproduce.tolls import losses, tables
 from mpec.experiments.reproduce.tolls.networks import LEAST_RHO, RULES, Case
 
@@ -52,9 +53,13 @@ def _losses(cases: Sequence[Case]) -> Iterator[str]:
 
 def _descent(cases: Sequence[Case]) -> str:
     margins = pd.Series([_best_of_paper(case) - case.rho("descent") for case in cases])
+    seconds = pd.Series([case.get("descent", "seconds") for case in cases])
+    theirs = pd.Series([case.get(method, "seconds") for case in cases for method in case.algorithms.values()])
     return (
         "Our local search, descent, is more than 0.01 points better than the best of the paper's algorithms and rules "
-        f"in {out_of((margins > _TIE).sum(), len(cases), 'case')}, and worse in {(margins < -_TIE).sum() or 'none'}."
+        f"in {out_of((margins > _TIE).sum(), len(cases), 'case')}, and worse in {(margins < -_TIE).sum() or 'none'}. "
+        "That is no fair race: descent starts from the designs of those very algorithms, and its median time is "
+        f"{duration(seconds.median())} s, against {duration(theirs.median())} s for one of them."
     )
 
 
@@ -67,7 +72,7 @@ def _proofs(cases: Sequence[Case]) -> str:
     given = sum(case.optimum(is_given=True).is_proven for case in cases)
     free = sum(case.on_any_links.is_proven for case in cases)
     text = (
-        "With the stored records of the set toll-paper, the least ρ is proven to 0.01 points in "
+        "With the designs and bounds stored in the set toll-paper, the least ρ is proven to 0.01 points in "
         f"{out_of(given, len(cases), 'case')} on the rule's links, and in {free or 'none'} on any links."
     )
     unproven = [case for case in cases if not case.on_any_links.is_proven]
@@ -77,14 +82,14 @@ def _proofs(cases: Sequence[Case]) -> str:
 
 
 def _unconfirmed(cases: Sequence[Case]) -> Iterator[str]:
-    """How far the proven records can be trusted."""
-    records = [case.record(is_given=is_given) for case in cases for is_given in (True, False)]
-    proven = [stored for stored in records if stored.best.status == "optimal"]
+    """How many of the stored proofs the checker has confirmed."""
+    known = [case.stored(is_given=is_given) for case in cases for is_given in (True, False)]
+    proven = [stored for stored in known if stored.best.status == "optimal"]
     if not proven:
         return
     confirmed = sum(stored.is_confirmed for stored in proven)
     text = (
-        f"The checker has confirmed {out_of(confirmed, len(proven), 'proven record')} from a certificate. "
+        f"The checker has confirmed {out_of(confirmed, len(proven), 'stored proof')} from a certificate. "
         f"The longest proof took {max(stored.best.seconds for stored in proven):.0f} s on one core."
     )
     if others := [stored.name for stored in proven if not stored.is_confirmed]:

@@ -44,7 +44,7 @@ def table(cases: Sequence[Case]) -> Table:
     notes = [
         "An algorithm's ρ is the least ρ on any links, plus its loss from the links, plus its loss from the tolls. "
         "All three algorithms take the links of the rule MCT, so they share the first loss.",
-        "The least ρ on any links counts this run as well as the records. Of an interval, "
+        "The least ρ on any links counts this run as well as the stored designs. Of an interval, "
         "the losses use the upper end, which is the best design known. The loss from the tolls and the sum of both "
         "losses can then only be larger than shown.",
     ]

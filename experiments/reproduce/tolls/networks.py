@@ -131,18 +131,18 @@ class Case(NamedTuple):
 
     @property
     def on_any_links(self) -> Optimum:
-        """From the set's record and this run together."""
+        """From what the set stores and this run together."""
         stored = self.optimum(is_given=False)
         low = max(stored.low, self.bound)
         high = min(stored.high, self.as_rho(self.rows["objective"].min()))
         return Optimum(low, high, stored.is_proven or bool(self.rows["proven"].iloc[0]))
 
-    def record(self, *, is_given: bool) -> frozen.Stored:
+    def stored(self, *, is_given: bool) -> frozen.Stored:
         """What the set toll-paper knows of this cell: on the links of the rule MCT, or on any."""
         return frozen.records("toll-paper")[toll_paper.Recipe(self.network, self.tolled, is_given).name]
 
     def optimum(self, *, is_given: bool) -> Optimum:
-        best = self.record(is_given=is_given).best
+        best = self.stored(is_given=is_given).best
         low = self.as_rho(best.lower_bound or 0.0)
         return Optimum(low, self.as_rho(best.objective or math.nan), best.status == "optimal")
 

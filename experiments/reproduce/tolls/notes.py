@@ -63,6 +63,22 @@ def rises(cases: Sequence[Case], values: Callable[[Case], dict[str, float]], dec
     return [f"ρ rises for {'; '.join(found)}.", why] if found else []
 
 
+def harms(cases: Sequence[Case], values: Callable[[Case], dict[str, float]]) -> list[str]:
+    """Where a column, as it is shown, is worse than no tolls."""
+    untolled = {case.network: round(case.rho("do-nothing"), 2) for case in cases if not case.tolled}
+    found = [
+        f"{column} on {case.place}"
+        for case in cases
+        for column, rho in values(case).items()
+        if round(rho, 2) > untolled.get(case.network, math.inf)
+    ]
+    why = (
+        "The algorithms return their last tolls, and not their best. On badly chosen links those can be far worse than "
+        "none, so a few random choices can decide the mean aRND."
+    )
+    return [f"ρ is higher than with no tolls for {'; '.join(found)}. {why}"] if found else []
+
+
 def collapses(cases: Sequence[Case], method: str) -> list[str]:
     """Where EMCD's first step made matters worse, and it then ended with no toll to speak of."""
     found = [

@@ -55,7 +55,7 @@ def table(results: pd.DataFrame) -> Table:
         )
     kept = (results.loc[schemes.index, "excess"] <= schemes["epsilon"]).sum()
     notes = [
-        f"Seeded instances of the family parallel-links, with {results['links'].max()} links. Each scheme promises a "
+        f"Random instances of the family parallel-links, with {results['links'].max()} links. Each scheme promises a "
         f"cost within an additive ε of the optimum. The bound of exact confirms that in {kept} of {len(schemes)} runs.",
         f"The excess is over that bound, which has the relative gap {_GAP:.6f} where the optimum is proven. "
         "So a smaller error cannot be seen. parallel-grid ends by narrowing in on its best cell, whatever ε is. "

@@ -25,11 +25,11 @@ from mpec.formats.instances import read
 
 _OTHERS = "on the public Sioux Falls and Winnipeg"
 _LEAST_ON_GIVEN = (
-    "The least ρ is that of the best tolls on the same links, from the records of the set toll-paper. One number is "
+    "The least ρ is that of the best tolls on the same links, as stored in the set toll-paper. One number is "
     "proven, to 0.01 points. An interval runs from a proven bound to the best design known."
 )
 _NOT_A_DESCENT = (
-    "The paper's algorithms steer the flow on each tolled link towards the system optimum's, and never look at the "
+    "The paper's algorithms move the flow on each tolled link towards the system optimum's, and never look at the "
     "total time. So more tolls need not give less."
 )
 
@@ -58,7 +58,7 @@ def table_1(cases: Sequence[Case], folder: RunFolder) -> Table:
 def other_table_1(cases: Sequence[Case], folder: RunFolder) -> Table:
     lines = [under("", {"network": case.name}) | _our_sizes(case, folder) for case in cases if not case.tolled]
     note = (
-        "The paper's networks of these names have other travel times, and its Sioux Falls has other trips. "
+        "The paper's networks of these names have other travel times, and its Sioux Falls has other OD pairs. "
         "So its values cannot be compared with these, and Tables 1b to 3b hold ours alone."
     )
     return Table("table-1b", "Table 1b: the public Sioux Falls and Winnipeg, with no tolls", grouped(lines), [note])
@@ -78,7 +78,7 @@ def _our_sizes(case: Case, folder: RunFolder) -> Line:
 def _sizes(facts: Sequence[float], rho: str, seconds: str) -> Line:
     nodes, links, trips, demand, best, selfish = (fixed(value, 0) for value in facts)
     return (
-        under("size", {"nodes": nodes, "links": links, "trips": trips, "demand": demand})
+        under("size", {"nodes": nodes, "links": links, "OD pairs": trips, "demand": demand})
         | under("total travel time", {"system optimum": best, "equilibrium": selfish})
         | under("", {"ρ": rho, "seconds": seconds})
     )
@@ -143,7 +143,11 @@ def _by_algorithm(case: Case) -> dict[str, float]:
 
 
 def _remarks_on_algorithms(cases: Sequence[Case]) -> list[str]:
-    return [*notes.rises(cases, _by_algorithm, 2, _NOT_A_DESCENT), *notes.collapses(cases, "emcd rule=mct")]
+    return [
+        *notes.rises(cases, _by_algorithm, 2, _NOT_A_DESCENT),
+        *notes.harms(cases, _by_algorithm),
+        *notes.collapses(cases, "emcd rule=mct"),
+    ]
 
 
 def table_3(cases: Sequence[Case]) -> Table:
@@ -160,7 +164,7 @@ def table_3(cases: Sequence[Case]) -> Table:
         lines.append(line | _optimum(case))
     by_rule = [pair for pair in pairs if pair.column.lower() in RULES]
     remarks = [*notes.agreement(by_rule), *notes.impossible(pairs), *_remarks_on_rules(cases)]
-    remarks.append("The record is the best design of the set toll-paper, which mpec score invites you to beat.")
+    remarks.append("The best known design is the one that the set toll-paper stores.")
     return Table(
         "table-3", "Table 3: ρ of EMCD under each rule, beside our best designs and bounds", grouped(lines), remarks
     )
@@ -190,7 +194,7 @@ def _optimum(case: Case) -> Line:
     else:
         bound = rounded_down(case.bound) if case.bound >= LEAST_RHO else "system optimum"
     if case.is_shared:
-        designs["record"] = fixed(case.optimum(is_given=False).high, 3) if case.tolled else ABSENT
+        designs["best known"] = fixed(case.optimum(is_given=False).high, 3) if case.tolled else ABSENT
     return under("our searches", designs | {"lower bound": bound})
 
 
@@ -202,6 +206,7 @@ def _remarks_on_rules(cases: Sequence[Case]) -> list[str]:
     local = "descent is a local search with a time limit, and starts afresh for each number of tolls."
     return [
         chance + (f". We take fewer: {fewer}." if fewer else "."),
+        *notes.harms(cases, lambda case: _by_chance(case) | _by_rule(case)),
         *notes.rises(cases, _by_rule, 2, _NOT_A_DESCENT),
         f"The optimum lies between the lower bound and the best design. {_limits(tolled, 'descent')}, and could stop "
         f"early at ρ = {100 * DESCENT_GAP:g}. {_limits(tolled, 'exact')}, and ran only where it has a value. "
