@@ -17,7 +17,8 @@ _log = logging.getLogger(__name__)
 
 def claim_what_is_certified(ledger: Ledger, tolerance: float) -> None:
     """If the certificate's bound closes the gap, report that one: `verify` could not confirm a higher one."""
-    certified = _best_proof(ledger).number("target")
+    writer = ledger.recorder.best if ledger.recorder else None
+    certified = min(writer.bound, ledger.objective) if writer else 0.0
     if ledger.lower_bound is not None and ledger.objective * (1 - tolerance) <= certified < ledger.lower_bound:
         ledger.lower_bound = certified
 

@@ -13,12 +13,12 @@ from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
 from mpec.core.method import Method
 from mpec.core.options import check_options
-from mpec.core.result import Result, broken_guarantees, exceeds
+from mpec.core.result import Result, broken_guarantees, exceeds, is_interrupted, result_before
 from mpec.core.run import Progress
 from mpec.core.settings import Settings
 from mpec.core.types import Finite, Record, Version
 from mpec.plugins import describe_failure
-from mpec.solving import INTERRUPTED, solve
+from mpec.solving import solve
 
 if TYPE_CHECKING:
     import pandas
@@ -79,7 +79,8 @@ class Comparison(Record):
         """A pandas frame with a row for each method: its status, objective, bound, ratios, guarantee and time."""
         import pandas
 
-        columns = "status", "objective", "lower_bound", "ratio_low", "ratio_high", "guarantee", "seconds", "reason"
+        columns = ["status", "objective", "lower_bound", "ratio_low", "ratio_high", "guarantee", "seconds", "reason"]
+        columns.append("evaluations")
         rows = [[getattr(result, name) for name in columns] for result in self.methods]
         index = pandas.Index([result.method for result in self.methods], name="method")
         return pandas.DataFrame(rows, index, columns)
@@ -103,7 +104,8 @@ def compare(
         **settings: As for `solve`. The time limit is for each method.
 
     Returns:
-        The results, with their ratios. A heuristic that raises is listed in `errors`, and the rest go on.
+        The results, with their ratios. A method that raises is listed in `errors`, and the rest go on.
+        If it had found a design or a bound by then, it has a result too.
 
     Raises:
         InputError: If a method is unknown, or a setting or an option is wrong.
@@ -122,24 +124,27 @@ def compare(
     chosen = [catalogue.resolve(given, instance.problem) for given in methods]
     options = options or {}
     _check_input(chosen, options, settings)
-    results = []
+    results: list[Result] = []
     skipped = {}
     errors = {}
     for method in chosen:
         watch = partial(on_progress, method.name) if on_progress else None
-        if watch:
-            watch(Progress(0.0, None, None))
         try:
+            if watch:
+                watch(Progress(0.0, None, None))
             results.append(solve(instance, method, options=options.get(method.name), on_progress=watch, **settings))
         except NotApplicableError as error:
             skipped[method.name] = str(error)
-            continue
+        except KeyboardInterrupt as interrupt:  # Between two methods.
+            results += filter(None, [result_before(interrupt)])
+            break
         except (Exception, SystemExit) as error:
-            if method.is_exact:  # Such as a missing solver. Without a proof there is little to compare with.
+            found = result_before(error)
+            if method.is_exact and not found and isinstance(error, MpecError):  # Such as a missing solver.
                 raise
+            results += filter(None, [found])
             errors[method.name] = str(error) if isinstance(error, MpecError) else describe_failure(error)
-            continue
-        if results[-1].reason == INTERRUPTED:
+        if results and is_interrupted(results[-1]):
             break
     results.sort(key=lambda result: result.method != "exact")
     return rank(instance.problem, results, skipped).model_copy(update={"errors": errors})

@@ -1,38 +1,42 @@
 """Run one method on one instance, and have the evaluator score what it proposes."""
 
-import math
+import gc
+import mmap
+import threading
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from mpec.catalogue import resolve
 from mpec.certificates.untrusted.recording import Recorder
 from mpec.certifying import claim_what_is_certified, write_certificate
+from mpec.core.concluding import Conclusion
 from mpec.core.designs import Design
-from mpec.core.errors import InputError, NotApplicableError, RejectedDesignError
-from mpec.core.files.records import as_plain, validate
+from mpec.core.errors import InputError, MpecError, NotApplicableError, RejectedDesignError
+from mpec.core.evaluations.tally import EvaluationsSpent, Tally, leave_other_runs, uncounted
+from mpec.core.evaluations.warm import WarmStart
+from mpec.core.files.records import validate
 from mpec.core.files.text import require_writable
-from mpec.core.instance import Instance
-from mpec.core.method import Method, Proposal
+from mpec.core.instance import Instance, Units
+from mpec.core.method import Method
 from mpec.core.options import check_options
-from mpec.core.result import Result, Status, marked_if_late, relative_gap
+from mpec.core.result import Improvement, Result
 from mpec.core.run import Ledger, Progress, Run
 from mpec.core.runtime import clock
-from mpec.core.runtime.interrupts import stopping_politely
+from mpec.core.runtime.interrupts import held_back, reason_of, stopping_politely
 from mpec.core.runtime.seeding import seeded_globals
-from mpec.core.settings import RESOLUTION, Settings
+from mpec.core.settings import Settings
+from mpec.plugins import describe_failure
 from mpec.problems import as_base, is_variant
 
-INTERRUPTED = "stopped by Ctrl-C"
-_TOO_LATE = "the time was up before it offered a design"
-_NO_ANSWER = "it returned None and offered no design; return a design, or pass one to run.offer"
+OUT_OF_MEMORY = "it ran out of memory"
+_RESERVE_BYTES = 32 << 20
+_SAVE_SECONDS = 10.0
 # Our modules whose methods assume nothing of the instance but its evaluator, or its own model.
 _FOR_ANY_PROBLEM = "mpec.variants", "mpec.models", "mpec.solving", "mpec.verification", "mpec.experiments"
-_NO_GUARANTEES = {"guarantee": None, "instance_guarantee": None}
-_NO_CLAIMS = {"lower_bound": None, "gap": None, **_NO_GUARANTEES}
+_NO_CLAIMS = dict.fromkeys(["lower_bound", "gap", "guarantee", "instance_guarantee"])
 
 
 def solve(
@@ -43,9 +47,10 @@ def solve(
     start: Design | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     certificate: str | Path | None = None,
+    out: str | Path | None = None,
     **settings: Any,
 ) -> Result:
-    """Run one method on an instance. At the time limit or Ctrl-C, return the best so far.
+    """Run one method on an instance. At a limit, at Ctrl-C, or if memory runs out, return the best so far.
 
     Args:
         instance: The instance to solve.
@@ -54,8 +59,9 @@ def solve(
         start: A design for an exact method to beat.
         on_progress: Is told (seconds, objective, lower_bound) whenever the design or the bound improves.
         certificate: A file to which an exact method writes the proof of its bound.
+        out: A file in which the result is saved: as it improves, at most every 10 seconds, and at the end.
         **settings: `time_limit` (60 seconds), `gap` (1e-4), `epsilon` (0.05, for approximation schemes), `seed` (0),
-            `threads` (1) and `solver` ("highs", "scip" or "gurobi").
+            `threads` (1), `solver` ("highs", "scip" or "gurobi") and `max_evaluations` (no limit).
 
     Returns:
         The best design, as the evaluator scores it, with the best proven bound.
@@ -63,6 +69,7 @@ def solve(
     Raises:
         NotApplicableError: If the method does not cover the instance.
         InputError: If the method, an option or a setting is unknown or wrong, or the starting design is rejected.
+            This and any other exception that ends a run has the attribute `result`, if a design or a bound was found.
 
     Example:
         >>> result = mpec.solve(load("harker-friesz-light"), time_limit=30)
@@ -74,55 +81,132 @@ def solve(
     function = method.load()
     options = check_options(function, method.name, options or {})
     _check_extras(instance, method, start, certificate)
+    if out:
+        require_writable(Path(out))
 
     is_ours = str(getattr(function, "__module__", "")).partition(".")[0] == "mpec"
     is_changed = is_variant(instance)
     if is_changed and is_ours and not function.__module__.startswith(_FOR_ANY_PROBLEM):
-        return _by_base_problem(instance, method, options, settings)
+        return _saved(_by_base_problem(instance, method, options, settings), out)
+    leave_other_runs()
     # Someone else's code gets a copy, so that no slip in it can change what the evaluator sees.
     given = instance if is_ours else instance.model_copy()
-    recorder = None if certificate is None else Recorder(len(instance.links))
-    ledger = Ledger(instance, on_progress, recorder=recorder, takes_proofs=method.is_exact or not is_changed)
+    ledger = Ledger(
+        instance,
+        recorder=None if certificate is None else Recorder(len(instance.links)),
+        takes_proofs=method.is_exact or not is_changed,
+        tally=Tally(chosen.max_evaluations),
+        warm_start=None if method.is_exact else WarmStart(instance),
+    )
+    if not is_ours:
+        ledger.improvements.watch(given, Units())
+        ledger.improvements.score_estimates()
+    conclusion = Conclusion(ledger, method, chosen, options, is_ours, takes_guarantees=not is_changed)
+    ledger.on_progress = _saving_now_and_then(conclusion, Path(out), on_progress) if out else on_progress
     arguments = (given, Run(ledger, chosen)) if method.takes_run else (given,)
-    claims: dict[str, Any] = {}
     # With no seed given, a caller's own seeding of the global generators stands.
     seeding = seeded_globals(chosen.seed) if "seed" in settings and not is_ours else nullcontext()
-    with stopping_politely(ledger.interrupt):
+
+    def search() -> None:
         _start_up(chosen.solver if method.is_exact else None)
         if start is not None:
             _enter_start(ledger, start)
-        try:
-            with seeding:  # Only now, since some libraries draw numbers as they load.
-                answer = function(*arguments, **options)
-        except NotApplicableError as error:
-            raise NotApplicableError(f"{method.name} does not apply: {error}") from None
-        if answer is not None:
-            claims = _enter_proposal(ledger, answer if isinstance(answer, Proposal) else Proposal(answer))
+        answer = None
+        # Seeded only now, since some libraries draw numbers as they load.
+        with suppress(EvaluationsSpent), ledger.tally.counting(), seeding:
+            answer = function(*arguments, **options)
+        conclusion.enter(answer)
 
-    if claims.get("guarantee") is None and not ledger.is_interrupted:
-        claims["guarantee"] = _as_ratio(method.guarantee or getattr(function, "guarantee", None))
-    claims |= _NO_GUARANTEES if is_changed else {}
-    if certificate is not None:
-        claim_what_is_certified(ledger, chosen.tolerance)
-    findings = marked_if_late(_findings(ledger, chosen) | claims, ledger.seconds_to_design, chosen.time_limit)
-    if findings["status"] == "unknown" and not (is_ours or findings["reason"]):
-        is_late = clock.now() - ledger.started >= chosen.time_limit
-        findings["reason"] = _TOO_LATE if is_late else _NO_ANSWER
-    # `exact` has other provers to fall back on. Whoever names a model or a solver wants that one to work.
-    failure = ledger.notes.solver_failure
-    if failure and (method.name != "exact" or chosen.solver):
-        findings["violations"] = (*findings.get("violations", ()), failure)
-    if certificate is not None:
-        findings["details"] |= write_certificate(ledger, Path(certificate))
-    findings["details"] = as_plain(findings["details"])
-    return Result(
-        problem=instance.problem,
-        method=method.name,
-        seconds=clock.now() - ledger.started,
-        settings=chosen,
-        options=as_plain(options),
-        **findings,
-    )
+    failure = _failure_of(search, ledger, method.name)
+    return _deliver(conclusion, failure, out, certificate)
+
+
+def _failure_of(search: Callable[[], None], ledger: Ledger, name: str) -> BaseException | None:
+    """Run the search. An exception that would lose a design or a bound is returned, to be raised once that is safe."""
+    try:
+        with stopping_politely(ledger.interrupt), _memory_in_reserve():
+            search()
+    except NotApplicableError as error:
+        raise NotApplicableError(f"{name} does not apply: {error}") from None
+    except BaseException as error:
+        if ledger.improvements.design is None and ledger.lower_bound is None:
+            raise
+        if not is_out_of_memory(error):
+            ledger.interrupt(_cause(error))
+            return error
+        ledger.interrupt(OUT_OF_MEMORY)
+    if ledger.why_stopped == OUT_OF_MEMORY:
+        gc.collect()  # The search's own data went with the exception, unless it has cycles.
+    return None
+
+
+def _memory_in_reserve() -> AbstractContextManager[object]:
+    """Address space that is given back when the block ends, so that a result can be made even if memory has run out."""
+    try:
+        return mmap.mmap(-1, _RESERVE_BYTES)
+    except OSError:
+        return nullcontext()
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """An error in a user's file comes wrapped in a message."""
+    return isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError)
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return reason_of(error)
+    return f"stopped by an error: {error if isinstance(error, MpecError) else describe_failure(error)}"
+
+
+def _deliver(
+    conclusion: Conclusion, failure: BaseException | None, out: str | Path | None, certificate: str | Path | None
+) -> Result:
+    """Save the small result before the large certificate. Whatever is raised here carries the result."""
+    ledger = conclusion.ledger
+    result = None
+    try:
+        with held_back():
+            conclusion.settle()
+            if certificate is not None:
+                claim_what_is_certified(ledger, conclusion.settings.tolerance)
+            result = conclusion.result()
+            if out:
+                result.write(out)
+        if certificate is not None:
+            facts = write_certificate(ledger, Path(certificate))
+            result = result.model_copy(update={"details": result.details | facts})
+            if out:
+                result.write(out)
+    except BaseException as error:
+        failure = failure or error
+    if failure is not None:
+        vars(failure)["result"] = result
+        raise failure
+    assert result is not None
+    return result
+
+
+def _saving_now_and_then(
+    conclusion: Conclusion, out: Path, on_progress: Callable[[Progress], None] | None
+) -> Callable[[Progress], None]:
+    """A process that is killed outright, as when a job takes too much memory, gets no chance to save at its end."""
+    saved_at = 0.0
+    is_saving = threading.Lock()
+
+    def tell(progress: Progress) -> None:
+        nonlocal saved_at
+        is_due = progress.seconds >= saved_at + _SAVE_SECONDS
+        # A device, such as /dev/stdout, would get every version.
+        if is_due and (out.is_file() or not out.exists()) and is_saving.acquire(blocking=False):
+            saved_at = progress.seconds
+            with suppress(InputError), uncounted():
+                conclusion.result(has_ended=False).write(out)
+            is_saving.release()
+        if on_progress:
+            on_progress(progress)
+
+    return tell
 
 
 def _by_base_problem(
@@ -143,8 +227,16 @@ def _by_base_problem(
     if scored.status == "rejected":
         cause = f"its design for {base.problem} is rejected: {scored.reason}"
         raise NotApplicableError(f"{method.name} does not apply: {cause}")
-    score = {"objective": scored.objective, "flows": scored.flows, "details": scored.details}
+    score: dict[str, Any] = {"objective": scored.objective, "flows": scored.flows, "details": scored.details}
+    assert scored.objective is not None
+    score["improvements"] = (Improvement(found.evaluations or 0, found.seconds, scored.objective),)
     return found.model_copy(update={"problem": variant.problem, "status": "feasible", **score, **_NO_CLAIMS})
+
+
+def _saved(result: Result, out: str | Path | None) -> Result:
+    if out:
+        result.write(out)
+    return result
 
 
 def _check_extras(instance: Instance, method: Method, start: Design | None, certificate: str | Path | None) -> None:
@@ -177,76 +269,3 @@ def _enter_start(ledger: Ledger, start: Design) -> None:
         ledger.enter(start)
     except RejectedDesignError as error:
         raise InputError(f"the starting design is rejected: {error}") from None
-
-
-def _enter_proposal(ledger: Ledger, proposal: Proposal) -> dict[str, Any]:
-    """Returns the keys of the result that the proposal sets: its guarantees, or why it is rejected."""
-    claims: dict[str, Any] = {
-        "guarantee": _as_ratio(proposal.guarantee),
-        "instance_guarantee": _as_ratio(proposal.instance_guarantee),
-    }
-    ledger.details.update(proposal.details)
-    if proposal.lower_bound is not None:
-        ledger.raise_bound(proposal.lower_bound)
-    try:
-        ledger.enter(proposal.design)
-    except RejectedDesignError as error:
-        if ledger.design is None:
-            claims.update(status="rejected", reason=str(error))
-        else:  # The guarantees were for the rejected design, not for the one that is kept.
-            return {"violations": (f"the final design is rejected: {error}",)}
-    return claims
-
-
-def _as_ratio(guarantee: object) -> float | None:
-    if guarantee is None or guarantee == math.inf:
-        return None
-    if not isinstance(guarantee, Real) or not float(guarantee) >= 1 - RESOLUTION:
-        raise InputError(f"a guarantee is a ratio of at least 1, not {guarantee!r:.40}")
-    return float(guarantee)
-
-
-def _reason(ledger: Ledger, *, is_closed: bool) -> str | None:
-    notes = ledger.notes
-    if ledger.is_interrupted:
-        return INTERRUPTED
-    if ledger.design is None and ledger.last_rejection:
-        return f"no design could be scored; the last was rejected because {ledger.last_rejection}"
-    if notes.solver_failure:
-        return notes.solver_failure
-    if notes.distrust:
-        return f"{notes.distrust}, so the bound is from our own search"
-    return None if is_closed else notes.limit
-
-
-def _findings(ledger: Ledger, settings: Settings) -> dict[str, Any]:
-    """The keys of the result that follow from what the run has found."""
-    bound = ledger.lower_bound
-    evaluation = ledger.evaluation
-    reason = _reason(ledger, is_closed=False)
-    if evaluation is None or ledger.design is None:
-        if ledger.why_infeasible:
-            return {"status": "infeasible", "reason": ledger.why_infeasible, "details": ledger.details}
-        return {"status": "unknown", "lower_bound": bound, "reason": reason, "details": ledger.details}
-
-    violations = []
-    if ledger.why_infeasible:
-        violations.append("the instance was called infeasible, but a design was accepted")
-    if bound is not None and ledger.instance.refutes(ledger.design, evaluation.objective, bound):
-        violations.append(f"the lower bound {bound:.9g} is above the cost of a design, {evaluation.objective:.9g}")
-        bound = None
-    elif bound is not None:
-        bound = min(bound, evaluation.objective)
-    gap = relative_gap(evaluation.objective, bound)
-    status: Status = "optimal" if gap is not None and gap <= settings.tolerance else "feasible"
-    return {
-        "status": status,
-        "objective": evaluation.objective,
-        "lower_bound": bound,
-        "gap": gap,
-        "reason": _reason(ledger, is_closed=status == "optimal"),
-        "violations": violations,
-        "details": {**ledger.details, **evaluation.details},
-        "design": ledger.design.astype(ledger.instance.design_type).tolist(),
-        "flows": evaluation.flows.tolist(),
-    }

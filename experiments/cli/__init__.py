@@ -15,6 +15,7 @@ import typer
 
 import mpec
 from mpec.core.errors import MpecError
+from mpec.core.runtime.interrupts import other_signals_as_ctrl_c
 from mpec.experiments.cli import benchmark_sets, data, experiments, exporting, making, searching, solving, traffic
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -103,7 +104,8 @@ class _ToStandardError(logging.Handler):
 def _run(arguments: list[str] | None) -> None:
     try:
         try:
-            app(arguments, prog_name="mpec")
+            with other_signals_as_ctrl_c():
+                app(arguments, prog_name="mpec")
         finally:
             print(end="", flush=True)
     except MemoryError:

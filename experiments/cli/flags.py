@@ -20,6 +20,9 @@ Columns = Annotated[
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 TimeLimit = Annotated[float, Option(metavar="S", help="Seconds, for each method.")]
+MaxEvaluations = Annotated[
+    int | None, Option(metavar="N", min=1, help="Stop each method after N equilibria, with its best design.")
+]
 Gap = Annotated[float, Option(metavar="G", help="The relative gap at which to stop.")]
 Epsilon = Annotated[float, Option(metavar="E", help="The ε of an approximation scheme.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random choices.")]

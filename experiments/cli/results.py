@@ -28,6 +28,7 @@ def print_result(result: Result, instance: Instance) -> None:
             for name, value in result.details.items()
             if isinstance(value, str | int | float)
         },
+        "evaluations": ABSENT if result.evaluations is None else f"{result.evaluations:,}",
         "seconds": f"{result.seconds:.2f}",
     }
     print_table(("", ""), ((name, value) for name, value in facts.items() if value != ABSENT))
@@ -66,6 +67,7 @@ def _cells(result: RankedResult) -> dict[str, str]:
         "guarantee": with_fraction(result.guarantee),
         "guarantee here": with_fraction(result.instance_guarantee),
         "ρ": f"{result.details['rho']:.3%}" if "rho" in result.details else ABSENT,
+        "evaluations": ABSENT if result.evaluations is None else f"{result.evaluations:,}",
         "seconds": f"{result.seconds:.2f}",
     }
 

@@ -1,11 +1,14 @@
 """The commands that run methods on one instance."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 import mpec
+from mpec.core.runtime.interrupts import held_back
 from mpec.experiments.cli import flags
 
 if TYPE_CHECKING:
@@ -17,6 +20,7 @@ def solve(
     method: Annotated[str, Option(metavar="NAME", help="See `mpec methods`. Or mine.py:function.")] = "exact",
     solver: flags.Solver = None,
     time_limit: flags.TimeLimit = 60.0,
+    max_evaluations: flags.MaxEvaluations = None,
     gap: flags.Gap = 1e-4,
     epsilon: flags.Epsilon = 0.05,
     seed: flags.Seed = 0,
@@ -30,8 +34,7 @@ def solve(
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
-    """Run one method on one instance. Ctrl-C stops with the best result so far."""
-    from mpec.core.files.text import require_writable
+    """Run one method on one instance. Ctrl-C or SIGTERM stops with the best result so far."""
     from mpec.experiments.cli.display import describe, status_line
     from mpec.experiments.instances import load
     from mpec.verification import read_claim
@@ -42,9 +45,7 @@ def solve(
         raise mpec.InputError("the instance, --out and --certificate must be different files")
     if not force:
         _protect(out, certificate)
-    if out:
-        require_writable(out)
-    with status_line() as show:
+    with _showing_what_was_found(instance, json), status_line() as show:
         result = mpec.solve(
             instance,
             method,
@@ -52,15 +53,15 @@ def solve(
             start=read_claim(start, instance).design if start else None,
             on_progress=lambda progress: show(describe(method, progress)),
             certificate=certificate,
+            out=out,
             solver=solver,
             time_limit=time_limit,
+            max_evaluations=max_evaluations,
             gap=gap,
             epsilon=epsilon,
             seed=seed,
             threads=threads,
         )
-    if out:
-        result.write(out)
     _finish(result, instance, json)
 
 
@@ -71,6 +72,7 @@ def compare(
     ] = None,
     solver: flags.Solver = None,
     time_limit: flags.TimeLimit = 60.0,
+    max_evaluations: flags.MaxEvaluations = None,
     gap: flags.Gap = 1e-4,
     epsilon: flags.Epsilon = 0.05,
     seed: flags.Seed = 0,
@@ -101,15 +103,17 @@ def compare(
             on_progress=lambda method, progress: show(describe(method, progress)),
             solver=solver,
             time_limit=time_limit,
+            max_evaluations=max_evaluations,
             gap=gap,
             epsilon=epsilon,
             seed=seed,
             threads=threads,
         )
-    if json:
-        print(comparison.to_json(), end="")
-    else:
-        print_comparison(comparison)
+    with held_back():
+        if json:
+            print(comparison.to_json(), end="")
+        else:
+            print_comparison(comparison)
     report_violations([*comparison.violations, *(f"{name} raised: {why}" for name, why in comparison.errors.items())])
     raise Exit(int(comparison.failed))
 
@@ -179,14 +183,33 @@ def _is_result(path: Path) -> bool:
     return True
 
 
-def _finish(result: "Result", instance: "mpec.Instance", json: bool) -> None:
-    from mpec.experiments.cli.display import report_violations
+@contextmanager
+def _showing_what_was_found(instance: "mpec.Instance", json: bool) -> Iterator[None]:
+    """If an exception ends a solve, its best design and bound are printed before the error is."""
+    from mpec.core.result import result_before
+
+    try:
+        yield
+    except BaseException as error:
+        if result := result_before(error):
+            _show(result, instance, json)
+        raise
+
+
+def _show(result: "Result", instance: "mpec.Instance", json: bool) -> None:
     from mpec.experiments.cli.results import print_result
 
-    if json:
-        print(result.to_json(), end="")
-    else:
-        print_result(result, instance)
+    with held_back():
+        if json:
+            print(result.to_json(), end="")
+        else:
+            print_result(result, instance)
+
+
+def _finish(result: "Result", instance: "mpec.Instance", json: bool) -> None:
+    from mpec.experiments.cli.display import report_violations
+
+    _show(result, instance, json)
     report_violations(
         [f"the design is rejected: {result.reason}"] if result.status == "rejected" else result.violations
     )

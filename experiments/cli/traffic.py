@@ -52,7 +52,7 @@ def assign(
     tolls = tntp_traffic.fixed_costs(network, distance_factor, toll_factor)
     found = None  # It stays so if a second Ctrl-C ends the assignment.
     stop = threading.Event()
-    with stopping_politely(stop.set):
+    with stopping_politely(lambda _: stop.set()):
         found, seconds = tntp_traffic.assign(
             network, tolls, system_optimum=system_optimum, through_zones=through_zones, gap=gap, should_stop=stop.is_set
         )

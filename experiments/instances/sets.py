@@ -13,12 +13,12 @@ from mpec.certifying import check_certificate
 from mpec.core.errors import InputError
 from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance
-from mpec.core.result import Result, exceeds, relative_gap
+from mpec.core.result import Result, exceeds, is_interrupted, relative_gap
 from mpec.experiments.instances import frozen, named
 from mpec.experiments.runner.versions import problem_version
 from mpec.formats.instances import read
 from mpec.problems import problem_named
-from mpec.solving import INTERRUPTED, solve
+from mpec.solving import solve
 from mpec.verification import verify
 
 
@@ -147,7 +147,7 @@ def improved(instance: Instance, old: Result | None, time_limit: float, *, certi
     """Run `exact` from a stored result. The design, the bound and the confirmed bound each end up no worse."""
     prove = certified if certify else solve
     best = prove(instance, start=old.design if old else None, time_limit=time_limit)
-    if best.reason == INTERRUPTED:
+    if is_interrupted(best):
         raise KeyboardInterrupt
     if old is None:
         return best

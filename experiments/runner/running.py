@@ -17,6 +17,8 @@ from mpec.experiments.runner.records import Row, Task
 from mpec.experiments.runner.results import COLUMNS, new_best_known, tabulate
 from mpec.experiments.runner.suite import Suite, read_suite
 from mpec.experiments.runner.workers.local import run_locally
+from mpec.experiments.runner.workers.supervisor import TOO_MUCH_MEMORY
+from mpec.solving import OUT_OF_MEMORY
 
 
 def run_suite(
@@ -103,7 +105,8 @@ def saved_rows(plan: Plan, folder: RunFolder, retry: bool) -> dict[str, Row]:
         if row is None:
             continue
         task = plan.tasks.get(key)
-        runs_again = task and row.status == "error" and (retry or row.memory_limit != task.memory_limit)
+        was_cut_short = row.status == "error" or (row.reason or "").startswith((TOO_MUCH_MEMORY, OUT_OF_MEMORY))
+        runs_again = task and was_cut_short and (retry or row.memory_limit != task.memory_limit)
         if not runs_again:
             rows[key] = row
     return rows

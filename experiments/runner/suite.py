@@ -39,6 +39,7 @@ class MethodEntry(Record):
     seed: Any = None
     threads: Any = None
     solver: Any = None
+    max_evaluations: Any = None
 
     @model_validator(mode="before")
     @classmethod

@@ -14,14 +14,13 @@ import mpec
 from mpec.core.errors import InputError, NotApplicableError, RejectedDesignError
 from mpec.core.instance import Instance
 from mpec.core.method import Method
-from mpec.core.result import CLAIM_TOLERANCE, Result
+from mpec.core.result import CLAIM_TOLERANCE, Result, is_interrupted
 from mpec.core.runtime import clock
 from mpec.core.types import Floats
 from mpec.experiments.search.candidates import REACH, Candidate
 from mpec.experiments.search.moves import Moves
 from mpec.experiments.search.reference_designs import swapped
 from mpec.experiments.search.spaces import Space
-from mpec.solving import INTERRUPTED
 
 # The share of the ratio that a simpler or rounder instance may give up.
 _SIMPLER = 5e-5
@@ -120,7 +119,7 @@ class Evolution:
             if self._method in mpec.methods() or not any(link.is_constant for link in candidate.links):
                 raise
             return None
-        if result.reason == INTERRUPTED:
+        if is_interrupted(result):
             raise KeyboardInterrupt
         return result
 

@@ -160,10 +160,17 @@ class CapacityInstance(RoadInstance):
 
     def _evaluate(self, design: Floats) -> Evaluation:
         self._check_limits(design)
-        equilibrium = self._equilibrium(self.traffic(), capacities=self.capacities + design)
+        equilibrium = self._equilibrium(self._scoring_traffic(), capacities=self.capacities + design)
         time = equilibrium.total_travel_time
         details = {"travel_time": time, "investment": self.investment(design)}
         return Evaluation(self.objective(time, design), equilibrium.flows, details)
+
+    def _design_for(self, capacities: Floats, tolls: Floats) -> Floats | None:
+        added = capacities - self.capacities
+        return None if tolls.any() or added.min() < 0 else added
+
+    def _objective_with(self, travel_time: float, design: Floats) -> float:
+        return self.objective(travel_time, design)
 
     def _check_limits(self, added: Floats) -> None:
         if (spent := self.investment(added)) > self.spending_limit * (1 + TOLERANCE):

@@ -13,6 +13,8 @@ from pydantic import Field, field_validator, model_validator
 from mpec.core.designs import Design, as_numbers, without_noise
 from mpec.core.display import MOST_ROWS, brief, facts_as_html, rows_as_html
 from mpec.core.errors import InputError, RejectedDesignError
+from mpec.core.evaluations.tally import counted
+from mpec.core.evaluations.warm import retried_cold
 from mpec.core.nodes import Node as Node
 from mpec.core.nodes import one_spelling as one_spelling
 from mpec.core.result import exceeds
@@ -123,6 +125,7 @@ class Instance(Record):
         fields = {name: getattr(self, name) for name in type(self).model_fields}
         return type(self)(**{**fields, **(update or {})})
 
+    @counted
     def evaluate(self, design: Design) -> Evaluation:
         """Score a design.
 
@@ -153,7 +156,7 @@ class Instance(Record):
 
     def _checked_evaluation(self, design: Floats) -> Evaluation:
         with np.errstate(over="ignore", invalid="ignore"):
-            evaluation = self._evaluate(design)
+            evaluation = retried_cold(self, lambda: self._evaluate(design))
         # A plug-in's evaluator may slip.
         if not isinstance(evaluation, Evaluation) or np.shape(evaluation.flows) != design.shape:
             raise InputError(f"{self.problem}: _evaluate must return Evaluation(cost, flows), with one flow a link")
@@ -184,6 +187,13 @@ class Instance(Record):
     def _evaluate(self, design: Floats) -> Evaluation:
         """Each problem's own part. The design has one finite number for each link, and none is negative."""
         raise NotImplementedError
+
+    def _implied_design(self, solver: object, flow: Any, below: float) -> tuple[Evaluation, bool] | None:
+        """If a method has solved the very flow that scores some design: that score, and whether it is an estimate.
+
+        None also if the design breaks a limit, or does not cost less than `below`.
+        """
+        return None
 
     def rescaled(self, typical_cost: float) -> tuple[Self, Units]:
         """The same instance in units that bring its numbers near 1, where solvers' tolerances are small.

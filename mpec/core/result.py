@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import StrictInt
 
 from mpec.core.display import MOST_ROWS, brief, facts_as_html, rows_as_html
 from mpec.core.files.records import format_json, read_json, validate
 from mpec.core.files.text import write_text
+from mpec.core.runtime import interrupts
 from mpec.core.settings import Settings
 from mpec.core.types import Finite, Record, Version
 
@@ -21,6 +22,14 @@ LATE = "seconds_late"
 # A method that looks at the clock between its steps ends a little after the limit, and that is not held against it.
 _GRACE_SHARE = 0.1
 _GRACE_SECONDS = 0.25
+
+
+class Improvement(NamedTuple):
+    """After so many evaluations and seconds, a run's best design had this cost."""
+
+    evaluations: int
+    seconds: float
+    objective: float
 
 
 class Result(Record):
@@ -37,6 +46,7 @@ class Result(Record):
         gap: (objective − lower_bound) / objective.
         guarantee: The method's proven ratio for the instance's class.
         instance_guarantee: A sharper one, for this very instance.
+        evaluations: How many equilibria, or other flows, the method solved. The final scoring is not counted.
         seconds: The time spent solving, without start-up and compiling.
         reason: Why a design was rejected, an instance is infeasible, or a run stopped early.
         violations: Claims of the method that the evaluator contradicts.
@@ -45,6 +55,7 @@ class Result(Record):
         details: The objective's parts, and what else the method reports.
         design: One number for each link.
         flows: Each link's flow under that design.
+        improvements: (evaluations, seconds, objective) each time the best design improved, up to the result's own.
     """
 
     format: Version = 1
@@ -57,6 +68,7 @@ class Result(Record):
     gap: Finite | None = None
     guarantee: Finite | None = None
     instance_guarantee: Finite | None = None
+    evaluations: StrictInt | None = None
     seconds: Finite = 0.0
     reason: str | None = None
     violations: tuple[str, ...] = ()
@@ -65,6 +77,7 @@ class Result(Record):
     details: dict[str, Any] = {}  # noqa: RUF012
     design: tuple[StrictInt | Finite, ...] | None = None
     flows: tuple[Finite, ...] | None = None
+    improvements: tuple[Improvement, ...] = ()
 
     @property
     def failed(self) -> bool:
@@ -83,6 +96,7 @@ class Result(Record):
         """For notebooks: its figures, and the first links that its design changes."""
         names = "problem", "method", "status", "reason", "objective", "lower_bound", "gap", "guarantee", "seconds"
         facts = {name.replace("_", " "): getattr(self, name) for name in names}
+        facts["evaluations"] = self.evaluations
         facts["violations"] = self.violations or None
         changed = [(link, value) for link, value in enumerate(self.design or ()) if value]
         rows = [
@@ -128,6 +142,17 @@ def marked_if_late(keys: dict[str, Any], seconds: float, time_limit: float) -> d
         return keys
     late = f"the design came late, after {seconds:.3g} s with a time limit of {time_limit:g} s"
     return keys | {"reason": keys.get("reason") or late, "details": {**keys["details"], LATE: seconds - time_limit}}
+
+
+def is_interrupted(result: Result) -> bool:
+    """Whether Ctrl-C or another signal stopped the run, so that whoever started it should stop too."""
+    return result.reason in interrupts.REASONS.values()
+
+
+def result_before(error: BaseException) -> Result | None:
+    """What a run had found when this exception ended it, if anything."""
+    result = getattr(error, "result", None)
+    return result if isinstance(result, Result) else None
 
 
 def relative_gap(objective: float | None, lower_bound: float | None) -> float | None:

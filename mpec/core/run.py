@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -12,8 +13,13 @@ from mpec.certificates.untrusted.recording import Recorder
 from mpec.certificates.untrusted.roots import ROOT_WRITERS
 from mpec.core.designs import Design, in_link_order
 from mpec.core.errors import RejectedDesignError
+from mpec.core.evaluations.improvements import Improvements
+from mpec.core.evaluations.tally import EvaluationsSpent, Tally
+from mpec.core.evaluations.warm import WarmStart
 from mpec.core.instance import Evaluation, Instance, Units
+from mpec.core.result import Improvement
 from mpec.core.runtime import clock
+from mpec.core.runtime.interrupts import INTERRUPTED
 from mpec.core.settings import Settings
 from mpec.core.types import Floats
 
@@ -21,6 +27,8 @@ AnyInstance = TypeVar("AnyInstance", bound=Instance)
 
 # A proof aims at slightly less than the gap, so that rounding cannot leave it open.
 _SHARE_OF_GAP = 0.99
+# Of the designs that were once the best, so many are kept. Then every second one goes, but for the first and the last.
+_MOST_EARLIER = 32
 
 
 class _Bounds(NamedTuple):
@@ -49,6 +57,13 @@ class Notes:
     """What kept the proof from going on, other than time."""
 
 
+class CheckedBound(NamedTuple):
+    """The bound from before a solver's claims, and the entry of the details that names its prover."""
+
+    lower_bound: float | None
+    prover: dict[str, str]
+
+
 @dataclass
 class Ledger:
     """What a run has found, in the units of the user's instance."""
@@ -70,20 +85,75 @@ class Ledger:
     """If a certificate is wanted."""
     takes_proofs: bool = True
     """False for a heuristic on a variant: its bound may rest on a theorem about another problem."""
+    tally: Tally = field(default_factory=Tally)
+    improvements: Improvements = None  # type: ignore[assignment]
+    """Made with the first ledger, and shared by its copies."""
+    warm_start: WarmStart | None = None
+    """None for an exact method, whose incumbents and cutoffs are all scored from cold."""
+    answer: Improvement = Improvement(0, 0.0, math.inf)  # noqa: RUF009  (It is immutable.)
+    """When the best design had been scored."""
+    refused_design: Floats | None = None
+    """The first that was offered after the last evaluation."""
+    checked: CheckedBound | None = None
+    """While a solver's bound awaits its check, the one that a result may give."""
+    _cause_of_stop: str = INTERRUPTED
+    _is_score_warm: bool = False
+    _earlier: list[Floats] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.improvements is None:
+            self.improvements = Improvements(self.instance, self.tally, self.started)
 
     @property
     def objective(self) -> float:
         return self.evaluation.objective if self.evaluation else math.inf
 
-    def enter(self, design: Design) -> float:
+    @property
+    def why_stopped(self) -> str | None:
+        """What has cut the run short, other than its time limit."""
+        if self.is_interrupted:
+            return self._cause_of_stop
+        return f"stopped at the limit on evaluations, after {self.tally.count:,}" if self.tally.is_spent else None
+
+    def enter(self, design: Design, *, afresh: bool = False) -> float:
+        """Score a design, and keep it if it is the best. Raises RejectedDesignError."""
         seconds = clock.now() - self.started
-        evaluation = self.instance.evaluate(design)
+        warm_start = None if afresh else self.warm_start
+        with warm_start.applied() if warm_start else nullcontext():
+            evaluation = self.instance.evaluate(design)
         if evaluation.objective < self.objective:
-            self.design = evaluation.design
-            self.evaluation = evaluation
+            self._set_aside_best()
+            self._take(evaluation, is_warm=bool(warm_start and warm_start.was_used))
             self.seconds_to_design = seconds
             self._announce()
         return evaluation.objective
+
+    def score_afresh(self) -> None:
+        """Replace a warm score by a cold one. If that rejects the design, an earlier best takes its place."""
+        if not self._is_score_warm or self.design is None:
+            return
+        designs = [self.design, *reversed(self._earlier)]
+        answer = self.answer
+        self.design = self.evaluation = None
+        for design in designs:
+            try:
+                self._take(self.instance.evaluate(design), is_warm=False)
+            except RejectedDesignError as error:
+                self.last_rejection = str(error)
+            else:
+                self.answer = answer._replace(objective=self.objective)
+                return
+
+    def _take(self, evaluation: Evaluation, *, is_warm: bool) -> None:
+        self.design, self.evaluation, self._is_score_warm = evaluation.design, evaluation, is_warm
+        self.improvements.add(evaluation)
+        self.answer = Improvement(self.tally.count, clock.now() - self.started, float(evaluation.objective))
+
+    def _set_aside_best(self) -> None:
+        if self.warm_start and self.design is not None:
+            self._earlier.append(self.design)
+            if len(self._earlier) > _MOST_EARLIER:
+                del self._earlier[1:-1:2]
 
     def raise_bound(self, bound: float) -> bool:
         """Take the bound if it is finite and the best so far, and say whether it is."""
@@ -94,8 +164,11 @@ class Ledger:
             self._announce()
         return is_higher
 
-    def interrupt(self) -> None:
-        self.is_interrupted = True
+    def interrupt(self, cause: str = INTERRUPTED) -> None:
+        """The first cause stands."""
+        if not self.is_interrupted:
+            self._cause_of_stop = cause
+            self.is_interrupted = True
 
     def _announce(self) -> None:
         if self.on_progress:
@@ -106,7 +179,7 @@ class Ledger:
 
 
 class Run:
-    """What a method that searches is given. Whatever it offers and proves survives a time limit or Ctrl-C.
+    """What a method that searches is given. Whatever it offers and proves survives a limit, Ctrl-C or an error.
 
     `solve` makes one for each function that takes a second argument.
 
@@ -130,6 +203,7 @@ class Run:
         self.details = ledger.details
         self.notes = ledger.notes
         self.recorder = ledger.recorder
+        self.tally = ledger.tally
         self._ledger = ledger
         # Ctrl-C is noted here, even once `afresh` has made another ledger.
         self._first_ledger = ledger
@@ -140,6 +214,9 @@ class Run:
     def offer(self, design: Design) -> float:
         """Have the evaluator score a design, and keep it if it is the best.
 
+        That is one evaluation. Its equilibrium starts from the last one's routes, so near designs are quick to score.
+        Beyond `max_evaluations` the call does not return: the method ends there.
+
         Args:
             design: In any form that `instance.evaluate` takes.
 
@@ -147,10 +224,15 @@ class Run:
             Its cost, which is infinite if it is rejected.
         """
         try:
-            return self._ledger.enter(in_link_order(self.instance, design) * self._units.design) / self._units.cost
+            values = in_link_order(self.instance, design) * self._units.design
+            return self._ledger.enter(values) / self._units.cost
         except RejectedDesignError as error:
             self._ledger.last_rejection = str(error)
             return math.inf
+        except EvaluationsSpent:
+            if self._first_ledger.refused_design is None:
+                self._first_ledger.refused_design = values
+            raise
 
     def prove(self, lower_bound: float) -> None:
         """State a proven bound on the optimum.
@@ -162,12 +244,25 @@ class Run:
             self.details["prover"] = self._prover
 
     def prove_by_prices(self, lower_bound: float, prices: Floats, money: float = 0.0) -> None:
-        """State a relaxation's bound, with the multipliers that a certificate needs. The units must be the user's."""
+        """State a relaxation's bound, with the multipliers that a certificate needs. The units must be the user's.
+
+        `prices` are those of the links' flows, and `money` is the multiplier of the budget.
+        """
         self.prove(lower_bound)
         if self.recorder:
             writer = self.recorder.writer(ROOT_WRITERS[self.instance.problem])
             writer.step(prices, money)
             writer.expect(lower_bound)
+
+    @contextmanager
+    def unchecked(self) -> Iterator[None]:
+        """Bounds stated within are a solver's claims. They count only if the block, which checks them, ends."""
+        ledger = self._ledger
+        earlier = ledger.checked
+        prover = {"prover": self.details["prover"]} if "prover" in self.details else {}
+        ledger.checked = earlier or CheckedBound(ledger.lower_bound, prover)
+        yield
+        ledger.checked = earlier
 
     def revise_bound(self, lower_bound: float) -> None:
         """Replace the bound, even by a lower one."""
@@ -218,8 +313,15 @@ class Run:
 
     @property
     def remaining(self) -> float:
-        """Seconds left. 0 after Ctrl-C."""
-        return 0.0 if self._first_ledger.is_interrupted else max(0.0, self._deadline - clock.now())
+        """Seconds left. 0 after Ctrl-C, and once `max_evaluations` is reached."""
+        if self._first_ledger.is_interrupted or self.tally.is_spent:
+            return 0.0
+        return max(0.0, self._deadline - clock.now())
+
+    @property
+    def evaluations(self) -> int:
+        """How many flows the method has solved so far."""
+        return self.tally.count
 
     @property
     def is_over(self) -> bool:
@@ -244,7 +346,7 @@ class Run:
         return view
 
     def afresh(self, lower_bound: float, gap: float) -> Self:
-        """A run with records of its own, from the same design and this bound. Its gap is at least this run's."""
+        """A run with a ledger of its own, from the same design and this bound. Its gap is at least this run's."""
         view = copy.copy(self)
         view.settings = self.settings.model_copy(update={"gap": max(gap, self.settings.gap)})
         view.details = {}
@@ -257,4 +359,5 @@ class Run:
         view = copy.copy(self)
         instance, (design, flow, cost) = instance.rescaled(typical_cost)
         view._units = Units(design * self._units.design, flow * self._units.flow, cost * self._units.cost)
+        self._ledger.improvements.watch(instance, view._units)
         return instance, view

@@ -1,8 +1,8 @@
 """The settings that all methods share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from mpec.core.files.spelling import nearest
 from mpec.core.types import NonNegative, Positive, Record
@@ -22,6 +22,7 @@ class Settings(Record):
         seed: For the method's random numbers.
         threads: The most that the method and its solver may use.
         solver: One of SOLVERS. By default the method chooses.
+        max_evaluations: The most flows that the method may solve. By default there is no limit.
     """
 
     time_limit: Positive = 60.0
@@ -30,6 +31,7 @@ class Settings(Record):
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     threads: Annotated[int, Field(strict=True, ge=1, le=1024)] = 1
     solver: str | None = None
+    max_evaluations: Annotated[int, Field(strict=True, ge=1)] | None = None
 
     @field_validator("solver")
     @classmethod
@@ -37,6 +39,11 @@ class Settings(Record):
         if solver is not None and solver.lower() not in SOLVERS:
             raise ValueError(f"unknown solver {solver!r}; {nearest(solver, SOLVERS)}")
         return solver and solver.lower()
+
+    @model_serializer(mode="wrap")
+    def _without_absent_limit(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that the settings of an earlier release are written back as they were read."""
+        return {key: value for key, value in serialise(self).items() if (key, value) != ("max_evaluations", None)}
 
     @property
     def tolerance(self) -> float:

@@ -131,13 +131,22 @@ class Dndp(RoadInstance):
         return self.investment(chosen) <= self.spending_limit
 
     def _evaluate(self, design: Floats) -> Evaluation:
-        chosen = self._chosen_projects(design)
-        investment = self.investment(chosen)
-        if not self.can_afford(chosen):
-            raise RejectedDesignError(f"the design spends {investment:.9g}, but the budget is {self.budget:.9g}")
-        equilibrium = self._equilibrium(self.traffic(), capacities=self.capacities_with(chosen))
-        details = {"investment": investment, "projects_built": int(chosen.sum())}
+        self._check_limits(design)
+        chosen = self.projects.chosen_in(design)
+        equilibrium = self._equilibrium(self._scoring_traffic(), capacities=self.capacities_with(chosen))
+        details = {"investment": self.investment(chosen), "projects_built": int(chosen.sum())}
         return Evaluation(equilibrium.total_travel_time, equilibrium.flows, details)
+
+    def _design_for(self, capacities: Floats, tolls: Floats) -> Floats | None:
+        chosen = self.projects.sums(capacities) > 0
+        is_design = not tolls.any() and np.array_equal(capacities, self.capacities_with(chosen))
+        return self.design_of(chosen) if is_design else None
+
+    def _check_limits(self, design: Floats) -> None:
+        chosen = self._chosen_projects(design)
+        if not self.can_afford(chosen):
+            spent = self.investment(chosen)
+            raise RejectedDesignError(f"the design spends {spent:.9g}, but the budget is {self.budget:.9g}")
 
     def _chosen_projects(self, design: Floats) -> Mask:
         chosen = self.projects.chosen_in(design)

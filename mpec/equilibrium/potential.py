@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
+from mpec.core.evaluations.tally import counted
 from mpec.core.types import Floats, Indices
 
 _CONDUCTANCE_RANGE = 1e-30, 1e30
@@ -32,6 +33,7 @@ class PotentialFlow(NamedTuple):
     """By duality, the true resistance is no more than this share below the one given."""
 
 
+@counted
 def potential_flow(ends: Indices, conductances: Floats, exponent: float, source: int, sink: int) -> PotentialFlow:
     """Newton's method on the energy Σ |f|^(r+1) / y^r, whose least value is the resistance.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from mpec.core.evaluations.tally import counted
 from mpec.core.types import Floats, Indices
 from mpec.equilibrium.cost_table import LINEAR_FROM
 from mpec.equilibrium.routes import Routes, restore_demands
@@ -45,6 +46,7 @@ class RoughTraffic(Traffic):
     def routes(self) -> Routes:
         return self._routes
 
+    @counted
     def settle(self, gap: float, should_stop: Callable[[], bool]) -> float:
         """Solve to a relative gap, from the last routes. Returns the cost of all demand on shortest routes."""
         restore_demands(self._routes, self._trips.demand)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpec.core.errors import InputError, UnroutableError
+from mpec.core.evaluations.tally import counted, uncounted
 from mpec.core.runtime import clock
 from mpec.core.types import Floats, Indices
 from mpec.equilibrium import costs
@@ -99,6 +100,7 @@ class Traffic:
         system_optimum: bool = False,
     ) -> None:
         self.graph = graph
+        self._latencies = list(latencies)
         self._table = cost_table(latencies)
         self._set(CAPACITY, "capacities", capacities)
         self._table[:, SOCIAL_WEIGHT] = system_optimum
@@ -119,6 +121,7 @@ class Traffic:
         self._shortest = 0.0
         self._last: Assignment | None = None
 
+    @counted
     def solve(
         self,
         *,
@@ -411,10 +414,17 @@ class Traffic:
         )
 
 
+def capacities_and_tolls(solver: object, graph: Graph, latencies: list[Latency]) -> tuple[Floats, Floats] | None:
+    """Those of the last solve, if the solver is a `Traffic` for the user equilibrium of this very network."""
+    if type(solver) is not Traffic or solver.graph is not graph or solver._table[0, SOCIAL_WEIGHT]:
+        return None
+    return (solver._table[:, CAPACITY], solver._table[:, TOLL]) if solver._latencies == latencies else None
+
+
 @cache
 def load_kernels() -> None:
     """Solve a toy problem, so that no timed solve pays for Numba's start."""
-    with clock.paused():
+    with clock.paused(), uncounted():
         links = [Power(free=free, scale=1, power=1) for free in (0, 0.5)]
         Traffic(Graph([(0, 1), (0, 1)], [(0, 1, 1.0)]), links, [1, 1]).solve()
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from mpec.core.evaluations.tally import counted
 from mpec.core.types import Floats
 from mpec.equilibrium import costs
 from mpec.equilibrium.cost_table import (
@@ -36,6 +37,7 @@ class VariableCapacityTraffic(Traffic):
     def set_room(self, room: Floats) -> None:
         self._table[:, MAX_ADDED] = room
 
+    @counted
     def route(
         self,
         gap: float,

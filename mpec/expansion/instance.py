@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from mpec.core.errors import RejectedDesignError, UnroutableError
+from mpec.core.evaluations.warm import flow_solver
 from mpec.core.instance import Evaluation, Link, Units, power_of_two_near
 from mpec.core.types import Floats, Mask, NonNegative, Record
 from mpec.expansion.levels import Levels
@@ -93,7 +94,7 @@ class Expansion(TripInstance):
     def _least_delay_flows(self, capacities: Floats) -> Floats:
         from mpec.expansion.routing import LevelTraffic, fixed_table
 
-        traffic = LevelTraffic(self.graph)
+        traffic = flow_solver(self, lambda: LevelTraffic(self.graph))
         table = fixed_table(capacities)
         rounds = count()
         try:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpec.core.evaluations.tally import counted
 from mpec.core.types import Floats
 from mpec.equilibrium.cost_table import (
     CAPACITY,
@@ -82,6 +83,7 @@ class LevelTraffic(Traffic):
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph, [Queue(free=1, scale=1)] * graph.link_count, np.ones(graph.link_count))
 
+    @counted
     def route(
         self,
         table: Floats,

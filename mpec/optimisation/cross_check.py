@@ -30,6 +30,11 @@ def cross_check(run: Run, by_solver: Callable[[Run], object], own_search: Callab
     The check never adds to a bound that stands, so the result still measures the solver's model.
     `own_search` may decline, by doing nothing. `details["solver_bound"]` says what became of the bound.
     """
+    with run.unchecked():
+        _solve_and_check(run, by_solver, own_search)
+
+
+def _solve_and_check(run: Run, by_solver: Callable[[Run], object], own_search: Callable[[Run], None]) -> None:
     proven = run.lower_bound
     earlier_prover = run.details.get("prover", "")
     started = clock.now()

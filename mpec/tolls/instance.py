@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool
 
 from mpec.core.errors import RejectedDesignError, UnroutableError
+from mpec.core.evaluations.tally import uncounted
 from mpec.core.instance import TOLERANCE, Evaluation, Units
 from mpec.core.types import Floats, Mask, NonNegative
 from mpec.wardrop.instance import RoadInstance, RoadLink
@@ -69,7 +70,8 @@ class Tolls(RoadInstance):
     @cached_property
     def system_optimum(self) -> "Assignment":
         """Raises UnroutableError if the demand does not fit through the queues."""
-        return self.traffic(system_optimum=True).solve()
+        with uncounted():  # Or a run's count would depend on whether an earlier run had asked.
+            return self.traffic(system_optimum=True).solve()
 
     def within_limits(self, tolls: Floats) -> Floats:
         """Make a design of any tolls.
@@ -90,8 +92,8 @@ class Tolls(RoadInstance):
 
     def _evaluate(self, design: Floats) -> Evaluation:
         self._check_limits(design)
-        traffic = self.traffic()
         can_tie = any(self.latencies[link].slope(1e-9) == 0 for link in np.flatnonzero(design))
+        traffic = self.traffic() if can_tie else self._scoring_traffic()
         if can_tie:  # Of several equilibria, the solver keeps the one that it starts from.
             self._equilibrium(traffic, tolls=design * (1 - TIE_BREAK), gap=1e-14)
         equilibrium = self._equilibrium(traffic, tolls=design)
@@ -113,6 +115,9 @@ class Tolls(RoadInstance):
                 details["rho"] = max(time / least_time - 1, 0.0)
         details["revenue"] = revenue
         return Evaluation(time, equilibrium.flows, details)
+
+    def _design_for(self, capacities: Floats, tolls: Floats) -> Floats | None:
+        return tolls if np.array_equal(capacities, self.capacities) else None
 
     def _check_limits(self, tolls: Floats) -> None:
         tolled = np.flatnonzero(tolls)

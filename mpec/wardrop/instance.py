@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mpec.core.errors import NotApplicableError, RejectedDesignError, UnroutableError
-from mpec.core.instance import Link, Units, power_of_two_near
+from mpec.core.evaluations.warm import flow_solver
+from mpec.core.instance import Evaluation, Link, Units, power_of_two_near
 from mpec.core.types import Floats, Mask, NonNegative
 from mpec.network.latency import Latency
 from mpec.network.trips import Trip, TripInstance
@@ -91,8 +92,38 @@ class RoadInstance(TripInstance):
 
         return Traffic(self.graph, self.latencies, self.capacities, system_optimum=system_optimum)
 
+    def _scoring_traffic(self) -> "Traffic":
+        """A new solver, so that a score never depends on what was scored before. Only `run.offer` reuses one."""
+        return flow_solver(self, self.traffic)
+
+    def _implied_design(self, solver: object, flow: Any, below: float) -> tuple[Evaluation, bool] | None:
+        from mpec.equilibrium.traffic import capacities_and_tolls
+
+        controls = capacities_and_tolls(solver, self.graph, self.latencies)
+        if controls is None or not flow.total_travel_time < below:
+            return None
+        design = self._design_for(*controls)
+        if design is None or not (objective := self._objective_with(flow.total_travel_time, design)) < below:
+            return None
+        try:
+            self._check_limits(design)
+        except RejectedDesignError:
+            return None
+        has_own_evaluator = not type(self).__module__.startswith("mpec.")
+        is_estimate = has_own_evaluator or not flow.relative_gap <= _LARGEST_TRUSTED_GAP
+        return Evaluation(objective, flow.flows, design=design), is_estimate
+
+    def _design_for(self, capacities: Floats, tolls: Floats) -> Floats | None:
+        """The design under which the links have these capacities and tolls, if there is one."""
+        return None
+
+    def _objective_with(self, travel_time: float, design: Floats) -> float:
+        return travel_time
+
+    def _check_limits(self, design: Floats) -> None:
+        """Raises RejectedDesignError if the design breaks one."""
+
     def _equilibrium(self, traffic: "Traffic", **changes: Any) -> "Assignment":
-        """Evaluators start from cold, so that a design's score never depends on what was scored before."""
         try:
             equilibrium = traffic.solve(**changes)
         except UnroutableError as error:

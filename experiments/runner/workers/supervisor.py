@@ -3,12 +3,13 @@
 A task is in one of three states. The worker's messages "paused" and "running" move it between the first two.
 
     paused    Starting, loading or compiling. This is not solving time, and has a generous limit of its own.
-    running   Solving. At the hard limit, the worker is sent Ctrl-C, and the task is overdue.
+    running   Solving. At the hard limit of time or of memory, the worker is sent Ctrl-C, and the task is overdue.
     overdue   It has a moment to answer with its best design, which is kept. The worker is killed either way.
 
-In any state, the task ends with an error if the worker dies or takes too much memory.
+In any state, the task ends with an error if the worker dies, or if its memory grows on.
 """
 
+import math
 import threading
 import time
 
@@ -28,6 +29,10 @@ _START_UP_SECONDS = 900.0
 _LOOK_SECONDS = 0.05
 # Of the machine's memory, for all workers together, where the suite sets no limit.
 _MEMORY_SHARE = 0.8
+# While it answers, a worker may pass its memory limit by this factor.
+_MEMORY_LEEWAY = 1.15
+
+TOO_MUCH_MEMORY = "it took more memory than the limit"
 
 
 class Supervisor:
@@ -76,7 +81,8 @@ class _Watch:
         self._hard_limit = _HARD_FACTOR * task.settings.time_limit + _HARD_SECONDS
         self._clock_state = "paused"
         self._seconds = {"paused": 0.0, "running": 0.0}
-        self._is_overdue = False
+        self._why_overdue: str | None = None
+        self._kill_at = math.inf
         self._counted_until = time.monotonic()
         self._next_look = self._counted_until + _LOOK_SECONDS
 
@@ -91,9 +97,9 @@ class _Watch:
                 case ("refused", reason):
                     raise MpecError(reason)
                 case ("row", row):
-                    return self._late(row) if self._is_overdue else row
+                    return self._late(row, self._why_overdue) if self._why_overdue else row
                 case ("lost",):
-                    return self._failed(self._why_overdue if self._is_overdue else self._worker.cause_of_death())
+                    return self._failed(self._why_overdue or self._worker.cause_of_death())
             if failure := self._enforce_limits():
                 return self._failed(failure)
 
@@ -107,31 +113,34 @@ class _Watch:
         if self._counted_until <= self._next_look:
             return None
         self._next_look = self._counted_until + _LOOK_SECONDS
-        if self._worker.gigabytes() > self._memory_limit:
-            return f"it took more memory than the limit of {self._memory_limit:.3g} GB"
+        gigabytes = self._worker.gigabytes()
+        too_large = f"{TOO_MUCH_MEMORY} of {self._memory_limit:.3g} GB"
+        if gigabytes > _MEMORY_LEEWAY * self._memory_limit:
+            return too_large
         if self._seconds["paused"] > _START_UP_SECONDS:
             return f"it was still starting or compiling after {_START_UP_SECONDS:.0f} s"
-        if self._seconds["running"] > self._hard_limit + _GRACE_SECONDS:
-            return self._why_overdue
-        if self._is_overdue:
-            return None
-        if self._seconds["running"] > self._hard_limit:
-            self._is_overdue = True
-            self._worker.interrupt()
+        if self._why_overdue:
+            return self._why_overdue if self._seconds["running"] > self._kill_at else None
+        if gigabytes > self._memory_limit:
+            self._ask_to_stop(too_large)
+        elif self._seconds["running"] > self._hard_limit:
+            time_limit = self._task.settings.time_limit
+            limits = f"{self._hard_limit:.3g} s, the hard limit for {time_limit:g} s"
+            self._ask_to_stop(f"it was still running after {limits}")
         elif not self._worker.is_alive:  # A child of its own can keep its pipe open.
             return self._worker.cause_of_death()
         return None
 
-    @property
-    def _why_overdue(self) -> str:
-        time_limit = self._task.settings.time_limit
-        return f"it was still running after {self._hard_limit:.3g} s, the hard limit for {time_limit:g} s"
+    def _ask_to_stop(self, reason: str) -> None:
+        self._why_overdue = reason
+        self._kill_at = self._seconds["running"] + _GRACE_SECONDS
+        self._worker.interrupt()
 
-    def _late(self, row: Row) -> Row:
+    def _late(self, row: Row, reason: str) -> Row:
         if row.design is None:
-            return self._failed(self._why_overdue)
+            return self._failed(reason)
         self._worker.kill()
-        return row.model_copy(update={"reason": self._why_overdue})
+        return row.model_copy(update={"reason": reason})
 
     def _failed(self, reason: str) -> Row:
         self._worker.kill()

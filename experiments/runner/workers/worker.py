@@ -23,14 +23,14 @@ from mpec.certifying import check_certificate
 from mpec.core.errors import MpecError, NotApplicableError
 from mpec.core.instance import Instance
 from mpec.core.method import Method, Proposal
-from mpec.core.result import Result, marked_if_late
+from mpec.core.result import Result, marked_if_late, result_before
 from mpec.core.run import Progress
 from mpec.core.runtime import clock
 from mpec.experiments.runner.records import Row, Task
 from mpec.experiments.runner.versions import code_version, digest, environment, problem_version
 from mpec.formats.instances import from_dict
 from mpec.plugins import describe_failure, from_file, load_plugin, split_name
-from mpec.solving import solve
+from mpec.solving import OUT_OF_MEMORY, is_out_of_memory, solve
 
 _MOST_HISTORY = 200
 
@@ -78,6 +78,9 @@ def perform(task: Task) -> tuple[str, Any]:
         row = task.unsolved("skipped", str(error))
     except (Exception, SystemExit) as error:
         row = task.unsolved("error", _explain(error), clock.now() - started)
+        if found := result_before(error):  # Kept, but not as the row's own: the method has failed.
+            kept = found.model_dump(include={"objective", "lower_bound", "evaluations", "design"}, mode="json")
+            row = row.model_copy(update={"details": {"before_the_error": kept}})
     return "row", row.model_copy(update={"memory_limit": task.memory_limit, "environment": environment()})
 
 
@@ -92,10 +95,11 @@ def _solved(task: Task, instance: Instance, method: Method) -> Row:
         if proof:
             facts |= _checked(instance, result, proof)
     if task.given is None:
-        return Row(**facts, is_exact=task.is_exact, history=_thinned(history))
+        return Row(**facts, is_exact=task.is_exact, history=_thinned(_merged(history, result)))
 
     # The time that we took to score a given design is not its maker's.
     seconds = task.given.get("seconds")
+    facts |= {"evaluations": task.given.get("evaluations"), "improvements": ()}
     if seconds is not None:
         facts = marked_if_late(facts | {"seconds": seconds}, seconds, task.settings.time_limit)
     if task.given.get("reason") and result.status != "rejected":
@@ -117,6 +121,23 @@ def _checked(instance: Instance, result: Result, proof: Path) -> dict[str, Any]:
         return {"confirmed_bound": confirmed, "details": result.details | facts, "proof": proof.read_bytes()}
 
 
+def _merged(told: list[Progress], result: Result) -> list[Progress]:
+    """The bounds as they were told, with the designs as they improved, which a method need not have offered."""
+    events = [Progress(step.seconds, step.objective, None) for step in result.improvements]
+    events += [Progress(step.seconds, None, step.lower_bound) for step in told if step.lower_bound is not None]
+    history = []
+    objective = bound = None
+    for event in sorted(events, key=lambda event: event.seconds):
+        if event.objective is not None:
+            objective = event.objective
+        elif event.lower_bound != bound:
+            bound = event.lower_bound
+        else:
+            continue
+        history.append(Progress(event.seconds, objective, bound))
+    return history
+
+
 def _thinned(history: list[Progress]) -> tuple[Progress, ...]:
     """Most happens early, so more of that is kept."""
     if len(history) <= _MOST_HISTORY:
@@ -126,8 +147,8 @@ def _thinned(history: list[Progress]) -> tuple[Progress, ...]:
 
 
 def _explain(error: BaseException) -> str:
-    if isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError):
-        return "it ran out of memory"
+    if is_out_of_memory(error):
+        return OUT_OF_MEMORY
     return str(error) if isinstance(error, MpecError) else describe_failure(error)
 
 
