@@ -7,8 +7,8 @@ from mpec.dndp.local_search import LocalSearch
 def greedy(instance: Dndp, run: Run) -> None:
     """Add the project that saves the most travel time for its cost, until none that is affordable saves any.
 
-    Every benefit is worked out anew after each addition. Where doing nothing strands a trip, it starts from the first
-    feasible design that a search finds.
+    Every benefit is worked out anew after each addition. Where doing nothing strands an OD pair, it starts from the
+    first feasible design that a search finds.
     """
     if find_first_design(instance, run):
         start = instance.projects.chosen_in(run.design)

@@ -55,7 +55,7 @@ class _Decomposition:
     def __init__(self, graph: Graph, table: Floats, first_costs: Floats) -> None:
         self._graph = graph
         self._table = table
-        self._paths: dict[tuple[int, tuple[int, ...]], None] = {}  # A set of (trip, links) that keeps its order.
+        self._paths: dict[tuple[int, tuple[int, ...]], None] = {}  # A set of (OD pair, links) that keeps its order.
         self.flows = np.zeros(graph.link_count)  # x
         self._path_flows = np.zeros(0)  # ξ
         self._link_prices = np.nan_to_num(first_costs, posinf=0)  # z
@@ -63,7 +63,7 @@ class _Decomposition:
         self._weight = 2 * float(self._link_prices.mean() / graph.demand.mean())  # λ
 
     def add_paths(self, routes: list[list[int]]) -> None:
-        """Take in one route for each trip, with no flow if it is new."""
+        """Take in one route for each OD pair, with no flow if it is new."""
         for trip, links in enumerate(routes):
             self._paths[trip, tuple(links)] = None
         self._path_flows = np.append(self._path_flows, np.zeros(len(self._paths) - len(self._path_flows)))
@@ -91,7 +91,7 @@ class _Decomposition:
         self._trip_prices = self._trip_prices + weight * self._trip_residuals
 
     def feasible_flows(self) -> Floats | None:
-        """The link flows once each trip's paths are scaled to its demand. None if some trip has no flow to scale."""
+        """The link flows once each OD pair's paths are scaled to its demand. None if one has no flow to scale."""
         served = np.bincount(self._trip_of, self._path_flows)
         if not served.all():
             return None

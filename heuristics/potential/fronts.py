@@ -114,10 +114,10 @@ def _merge(
 
     The new ones are the first part's entry `index`, joined with each entry of the second part.
     """
-    room = len(costs) + len(new_costs)
-    kept_costs = np.empty(room)
-    kept_values = np.empty(room)
-    kept_sources = np.empty((room, 2), np.int32)
+    most_entries = len(costs) + len(new_costs)
+    kept_costs = np.empty(most_entries)
+    kept_values = np.empty(most_entries)
+    kept_sources = np.empty((most_entries, 2), np.int32)
     old = 0
     new = 0
     size = 0

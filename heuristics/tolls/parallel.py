@@ -19,7 +19,7 @@ from mpec.tolls.instance import TIE_BREAK, Tolls
 
 # Halving an interval more often than this would only find rounding.
 _MOST_HALVINGS = 50
-# A search aims at this share of the error that it promises, which leaves room for the evaluator's rounding.
+# A search aims at this share of the error that it promises, so that the evaluator's rounding cannot exceed it.
 _AIM = 0.9
 
 
@@ -77,12 +77,12 @@ class ParallelLinks:
         if len(self.untollable):
             lowest = float(instance.free_times[self.untollable].min())
             latency, _ = _fill(lambda time: self.flows_at(self.untollable, time), untolled, lowest)
-        room = self.flows_at(links, latency)
+        most_flows = self.flows_at(links, latency)
         rest = self.demand - untolled
 
         def flows_at_marginal(price: float) -> Floats:
             wanted = [instance.latencies[link].utilisation_at_marginal(price) for link in links]
-            return np.minimum(instance.capacities[links] * wanted, room)
+            return np.minimum(instance.capacities[links] * wanted, most_flows)
 
         marginal, flows = _fill(flows_at_marginal, rest, instance.free_times[links].min(initial=math.inf))
         cost = math.inf
@@ -98,9 +98,10 @@ class ParallelLinks:
         return map(self.split, takewhile(lambda _: not self._should_stop(), demands))
 
     def bound(self, left: Split, right: Split) -> float:
-        """No d_N between the two does better.
+        """A lower bound on the cost of every d_N between the two.
 
-        L is at least the left one. The tollable links have at most the right one's room, and their cost is convex.
+        L rises with d_N, so it is at least the left one's. A tollable link can carry no more than under the right
+        one's L, and the cost of those links is convex in their total flow.
         """
         if right.cost == math.inf:
             # If it is the untollable links that overflow on the right, a smaller d_N may still fit.
@@ -154,11 +155,11 @@ class ParallelLinks:
 
 
 def _best_of(splits: list[Split]) -> int:
-    """The position of the cheapest. Where none fits, the last that leaves the untollable links room is nearest."""
+    """The position of the cheapest. Where none fits, it is the last whose untollable links are not overfull."""
     least = min(split.cost for split in splits)
     cheapest = [index for index, split in enumerate(splits) if split.cost == least]
-    with_room = [index for index in cheapest if splits[index].latency < math.inf]
-    return with_room[-1] if with_room else cheapest[0]
+    not_overfull = [index for index in cheapest if splits[index].latency < math.inf]
+    return not_overfull[-1] if not_overfull else cheapest[0]
 
 
 def _product(flow: float, time: float) -> float:

@@ -27,7 +27,7 @@ def parallel_grid(instance: Tolls, run: Run) -> Proposal | None:
     """Sample the demand of the untollable links on a grid. The cost is within an additive ε of the optimum.
 
     The theorem's step comes from a Lipschitz constant, and is far too small to use. So a cell is halved only
-    while its own lower bound leaves room for a gain of ε, which proves the same.
+    while its own lower bound still allows a gain of ε, which proves the same.
     """
     links = ParallelLinks(instance, lambda: not run.remaining)
     epsilon = run.settings.epsilon

@@ -21,7 +21,7 @@ STEP, SPLIT, DECISION, RECESSION = range(4)
 BRANCH, LEAF = 1, 2
 """Beside STEP, the kinds of event in a search over routes."""
 
-# Shares only say how a trip is divided, and are most of a large file, so they stay in single precision.
+# Shares only say how an OD pair is divided, and are most of a large file, so they stay in single precision.
 _KEPT_SINGLE = "share_value"
 _NOT_A_CERTIFICATE = "this is not a certificate, or it is damaged"
 

@@ -160,7 +160,7 @@ class Bounder:
         if time < self._run.objective:
             time = self._relaxation.find_test_flow(built, min(gap, _SCORING_GAP))
         if time < self._run.objective * (1 - _LEAST_GAIN):
-            # A project that carries nothing changes nothing, and only costs money.
+            # A project that carries nothing changes nothing, but uses up budget.
             is_used = self._instance.projects.sums(self._relaxation.test_flow.flow) > 0
             self._run.offer(self._instance.design_of(built & is_used))
         return time

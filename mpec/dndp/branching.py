@@ -15,7 +15,7 @@ _ROOM = 24
 # Local search runs once, after this many branchings, until this many kicks in a row have failed.
 _BRANCHINGS_BEFORE_SEARCH = 500
 _PATIENCE = 1
-# A dropped project that strands a trip counts as raising the bound to this many times the best design's cost.
+# A dropped project that strands an OD pair counts as raising the bound to this many times the best design's cost.
 _HIGHEST_BOUND = 2.0
 
 

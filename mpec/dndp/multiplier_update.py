@@ -11,8 +11,8 @@ could save. The test flow cannot use them, so they seem to save more as λ rises
 import math
 from typing import NamedTuple
 
-# λ aims to leave this share of the room between T and the cutoff, and is never so large that rounding decides.
-_ROOM_USED = 0.3
+# λ aims to leave this share of the margin between T and the cutoff, and is never so large that rounding decides.
+_MARGIN_LEFT = 0.3
 _LARGEST_WEIGHT = 1e6
 # While projects are undecided, the model is trusted up to this factor on 1 + λ.
 _LARGEST_FACTOR = 3.0
@@ -20,9 +20,12 @@ _LARGEST_FACTOR = 3.0
 _LARGEST_LEAP = 30.0
 
 
-def raised_weight(weight: float, loss_left: float, room: float) -> float:
-    """For one design, after a step that ended `loss_left` below its time. That falls about as 1 / λ."""
-    factor = loss_left / (_ROOM_USED * room) if room > 0 else math.inf
+def raised_weight(weight: float, loss_left: float, margin: float) -> float:
+    """The next λ for a single design, whose time is `margin` above the cutoff.
+
+    The last step's bound was `loss_left` below that time, and this distance falls about as 1 / λ.
+    """
+    factor = loss_left / (_MARGIN_LEFT * margin) if margin > 0 else math.inf
     return min(weight * min(factor, _LARGEST_LEAP), _LARGEST_WEIGHT)
 
 
@@ -43,7 +46,7 @@ class Forecast(NamedTuple):
 
 
 class SelfishLoss(NamedTuple):
-    """It differs little between good designs, so it is measured on one."""
+    """The curve loss / (1 + rate · λ). It differs little between good designs, so it is measured on one."""
 
     loss: float
     rate: float
@@ -62,11 +65,11 @@ class SelfishLoss(NamedTuple):
     def slope_at(self, weight: float) -> float:
         return self.loss * self.rate / (1 + self.rate * weight) ** 2
 
-    def weight_for(self, room: float) -> float:
+    def weight_for(self, margin: float) -> float:
         """A λ that is enough for one design, whose time is this far above the cutoff."""
-        if room <= 0:
+        if margin <= 0:
             return _LARGEST_WEIGHT
-        return min(max(self.loss / (_ROOM_USED * room) - 1, 0.0) / self.rate, _LARGEST_WEIGHT)
+        return min(max(self.loss / (_MARGIN_LEFT * margin) - 1, 0.0) / self.rate, _LARGEST_WEIGHT)
 
     def forecast(self, sample: Sample, cutoff: float) -> Forecast:
         """The best λ near the sample's, and its bound. The sample's slope gives `gain_slope`."""

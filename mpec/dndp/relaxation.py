@@ -85,7 +85,7 @@ class Relaxation:
     def step(self, choices: Choices, theta: float, budget_multiplier: float, gap: float) -> Step:
         """If θ > 0, the test flow must have been found for `choices.built`.
 
-        Raises UnroutableError if a trip has no route even with all undecided projects, or a latency overflows.
+        Raises UnroutableError if an OD pair has no route even with all undecided projects, or a latency overflows.
         """
         if theta:
             may_be_closed = self._instance.capacities_with(choices.built) == 0

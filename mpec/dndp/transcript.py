@@ -40,7 +40,7 @@ class Transcript:
         self.note_bound()
 
     def stranded(self, node: int) -> None:
-        """Under any prices, the checker will find that some trip has no route."""
+        """Under any prices, the checker will find that some OD pair has no route."""
         if self._writer:
             self._writer.step(np.zeros(self._writer.link_count), node=node)
 

@@ -1,8 +1,8 @@
-"""The link costs of the strong-duality bound (docs/strong-duality.md).
+"""The link costs of the Lagrangian bound (docs/strong-duality.md).
 
 A link's term is (v − ω) · S(v / z) + toll · v, and its cost is the slope of a convex function below that.
-A convex combination has a range of capacities or tolls. It follows the first end (narrow, or highly tolled) while its flow is low,
-and the second end when it is high. In between, its cost is about flat.
+A link with a range of capacities or tolls is a convex combination of the range's ends. It has the first end (narrow,
+or highly tolled) while its flow is low, and the second when it is high. In between, its cost is about flat.
 """
 
 import math

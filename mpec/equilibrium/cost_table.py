@@ -2,7 +2,7 @@
 
 To add a kind of link cost, give it a number and any fields that it needs below, and a branch in `costs.link_cost`.
 A new latency type also needs its row in `_row`, its true values in `latencies.measure_links`, and its
-`combinations.envelope`.
+`convex_combinations.envelope`.
 """
 
 from collections.abc import Sequence
@@ -28,8 +28,8 @@ CONSTANT, POWER, POLYNOMIAL, QUEUE, PIECEWISE, ENVELOPE, MAJORANT = range(7)
     PRICE_POWER,
     UNIT_COST,  # For a linear price, the marginal cost of flow while y grows: g*.
     LINEAR_FROM,  # Beyond this utilisation a queue's cost goes on as a line, so that any flow is a feasible start.
-    SECOND_CAPACITY,  # If positive, the link is a convex combination (see `combinations.py`), with this capacity at its second end,
-    SECOND_TOLL,  # and this toll.
+    SECOND_CAPACITY,  # If positive, the link combines two ends of a range (`convex_combinations.py`).
+    SECOND_TOLL,  # The second end has that capacity, and this toll.
     TEST_FLOW,  # ω.
     MIXED_FROM,  # Between these two flows the link is at neither end,
     MIXED_TO,

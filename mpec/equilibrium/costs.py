@@ -95,9 +95,9 @@ def _rise(table: Floats, link: int, utilisation: float, own: float, external: fl
             lower_power *= utilisation
     elif kind == QUEUE:
         inside = min(utilisation, table[link, LINEAR_FROM])
-        crowding = 1.0 / (1.0 - inside)
-        slope = table[link, SCALE] * crowding * crowding * (own + external * (1.0 + inside) * crowding)
-        rise = table[link, SCALE] * inside * crowding * (own + external * crowding)
+        per_spare = 1.0 / (1.0 - inside)  # 1 / (1 − u)
+        slope = table[link, SCALE] * per_spare * per_spare * (own + external * (1.0 + inside) * per_spare)
+        rise = table[link, SCALE] * inside * per_spare * (own + external * per_spare)
         rise += slope * (utilisation - inside)
     else:
         for kink in range(TERMS, TERMS + KINK_SIZE * terms, KINK_SIZE):
@@ -143,11 +143,11 @@ def _rise_at_linear_price(table: Floats, link: int, flow: float) -> tuple[float,
 def _rise_at_convex_price(table: Floats, link: int, flow: float) -> tuple[float, float]:
     """Bisect, on a log scale, for the capacity at which one more unit saves u² · S′(u), just what it costs."""
     capacity = table[link, CAPACITY]
-    room = table[link, MAX_ADDED]
+    most_added = table[link, MAX_ADDED]
     price = table[link, CAPACITY_PRICE]
     power = table[link, PRICE_POWER]
     too_little = _TINY
-    added = min(room, _HUGE)
+    added = min(most_added, _HUGE)
     for _ in range(_BISECTIONS):
         middle = math.sqrt(too_little * added)
         utilisation = flow / (capacity + middle)
@@ -159,7 +159,7 @@ def _rise_at_convex_price(table: Floats, link: int, flow: float) -> tuple[float,
     utilisation = flow / (capacity + added)
     rise, slope = _rise(table, link, utilisation, 1.0, 1.0)
     slope /= capacity + added
-    if added < room and slope > 0.0:  # More flow buys more capacity, which flattens the cost.
+    if added < most_added and slope > 0.0:  # More flow buys more capacity, which flattens the cost.
         price_curvature = price * power * (power - 1.0) * added ** (power - 2.0)
         slope /= 1.0 + utilisation * utilisation * slope / price_curvature
     return rise, slope

@@ -1,6 +1,6 @@
-"""Queues so full that a flow has too few digits to tell their cost, by the method of multipliers.
+"""The method of multipliers for M/M/1 queues that are so full that a flow has too few digits to tell their cost.
 
-Such a queue gets a stand-in: a slightly wider one, which has room to spare where the true queue would have
+Such a queue gets a stand-in: a slightly wider one, which has capacity to spare where the true queue would have
 a guessed cost. The stand-in's cost at the equilibrium is the next guess. Once the two agree, both are true.
 """
 

@@ -1,16 +1,16 @@
-"""Equalise the costs of each trip's known routes."""
+"""Equalise the costs of each OD pair's known routes."""
 
 import numpy as np
 
 from mpec.core.compiled import inlined, kernel
 from mpec.core.types import Floats, Indices
 from mpec.equilibrium.costs import link_cost
-from mpec.equilibrium.detours import Detours, difference, list_detours, total
 from mpec.equilibrium.newton.active_set import newton_steps
+from mpec.equilibrium.route_pairs import RoutePairs, difference, list_route_pairs, total
 from mpec.equilibrium.routes import Routes
 
 _MOST_SWEEPS = 12
-# The detours that a sweep skips hold at most this share of the target between them.
+# The route pairs that a sweep skips hold at most this share of the target between them.
 _SKIPPED_SHARE = 0.3
 _MOST_RETREATS = 60
 # A shift may turn a difference of costs round, to this share of what it was.
@@ -27,20 +27,20 @@ def equalise(
 
     Sweeps (gradient projection) do the rough work. After this many, Newton steps finish an excess that is below `near`.
     """
-    detours = list_detours(routes, len(flow))
-    negligible = _SKIPPED_SHARE * target / max(1, len(detours.route))
+    pairs = list_route_pairs(routes, len(flow))
+    negligible = _SKIPPED_SHARE * target / max(1, len(pairs.route))
     for done in range(1, _MOST_SWEEPS + 1):
-        excess = _sweep(detours, table, routes.flow, flow, cost, slope, negligible)
+        excess = _sweep(pairs, table, routes.flow, flow, cost, slope, negligible)
         if excess <= target:
             return
         if done >= sweeps and excess < near:
-            newton_steps(detours, table, routes.flow, flow, cost, slope)
+            newton_steps(pairs, table, routes.flow, flow, cost, slope)
             return
 
 
 @kernel
 def _sweep(
-    detours: Detours,
+    pairs: RoutePairs,
     table: Floats,
     route_flow: Floats,
     flow: Floats,
@@ -48,14 +48,14 @@ def _sweep(
     slope: Floats,
     negligible: float,
 ) -> float:
-    """Take a Newton step on each detour whose excess cost is not negligible. Returns the excess met on the way."""
-    start = detours.start
-    links = detours.links
+    """Take a Newton step on each route pair whose excess cost is not negligible. Returns the excess met on the way."""
+    start = pairs.start
+    links = pairs.links
     excess = 0.0
-    for detour in range(len(detours.route)):
-        route = detours.route[detour]
-        base = detours.base[detour]
-        extra_cost = difference(start, links, detour, cost)
+    for pair in range(len(pairs.route)):
+        route = pairs.route[pair]
+        base = pairs.base[pair]
+        extra_cost = difference(start, links, pair, cost)
         if extra_cost > 0.0:
             sign = -1.0
             movable = route_flow[route]
@@ -69,16 +69,16 @@ def _sweep(
         if movable * saving <= negligible:
             continue
 
-        curvature = total(start, links, detour, slope)
+        curvature = total(start, links, pair, slope)
         amount = movable if saving >= movable * curvature else saving / curvature
         moved = 0.0
         # Newton's step overshoots where the cost bends sharply: then come back.
         for _ in range(_MOST_RETREATS):
-            _push_and_price(start, links, detour, sign * (amount - moved), table, flow, cost, slope)
+            _push_and_price(start, links, pair, sign * (amount - moved), table, flow, cost, slope)
             moved = amount
-            overshoot = sign * difference(start, links, detour, cost)
+            overshoot = sign * difference(start, links, pair, cost)
             # The second test is strict, so that a cost that has overflowed fails it.
-            if overshoot <= _ALLOWED_OVERSHOOT * saving or overshoot < _ROUNDING * total(start, links, detour, cost):
+            if overshoot <= _ALLOWED_OVERSHOOT * saving or overshoot < _ROUNDING * total(start, links, pair, cost):
                 break
             amount *= max(_LEAST_KEPT, saving / (saving + overshoot))
         route_flow[route] += sign * moved
@@ -88,10 +88,10 @@ def _sweep(
 
 @inlined
 def _push_and_price(
-    start: Indices, links: Indices, detour: int, amount: float, table: Floats, flow: Floats, cost: Floats, slope: Floats
+    start: Indices, links: Indices, pair: int, amount: float, table: Floats, flow: Floats, cost: Floats, slope: Floats
 ) -> None:
-    first_loser = start[2 * detour + 1]
-    for position in range(start[2 * detour], start[2 * detour + 2]):
+    first_loser = start[2 * pair + 1]
+    for position in range(start[2 * pair], start[2 * pair + 2]):
         link = int(np.int64(links[position]))  # Numba would compile `link_cost` again for another type.
         flow[link] += amount if position < first_loser else -amount
         cost[link], slope[link] = link_cost(table, link, flow[link])

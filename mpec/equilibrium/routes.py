@@ -1,4 +1,4 @@
-"""The routes in use, and the step that adds each trip's shortest one."""
+"""The routes in use, and the step that adds each OD pair's shortest one."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _SHORTER = 1.0 - 4e-15
 
 
 class Trips(NamedTuple):
-    """Origin i has the trips from `first[i]` to `first[i + 1]`. A trip is an origin–destination pair."""
+    """Origin i has the OD pairs from `first[i]` to `first[i + 1]`. An OD pair is an origin–destination pair."""
 
     origins: Indices
     first: Indices
@@ -49,7 +49,7 @@ class Routes(NamedTuple):
         )
 
     def with_room_for(self, other: "Routes") -> "Routes":
-        """A buffer that can take the other's routes, and one more for each trip."""
+        """A buffer that can take the other's routes, and one more for each OD pair."""
         trips = len(self.first) - 1
         needed = other.first[-1] + trips
         if needed <= len(self.flow):
@@ -69,7 +69,7 @@ FINISHED, STRANDED, OUT_OF_ROOM = range(3)
 def extend_routes(
     arcs: Arcs, trips: Trips, cost: Floats, trees: Indices, old: Routes, new: Routes, work: Workspace
 ) -> tuple[int, float, float, bool]:
-    """Copy the used routes from `old` to `new`, and add a shortest route to each trip that lacks one.
+    """Copy the used routes from `old` to `new`, and add a shortest route to each OD pair that lacks one.
 
     Returns a status, the cost of all demand on shortest routes, the excess of the present routes over that,
     and whether flow was moved because it had no open route.
@@ -166,7 +166,7 @@ def load_links(routes: Routes, flow: Floats) -> None:
 
 @kernel
 def restore_demands(routes: Routes, demand: Floats) -> None:
-    """Undo the rounding that gathers in each trip's total over millions of shifts."""
+    """Undo the rounding that gathers in each OD pair's total over millions of shifts."""
     for trip in range(len(demand)):
         total = 0.0
         for route in range(routes.first[trip], routes.first[trip + 1]):

@@ -51,7 +51,7 @@ def prove_levels(instance: Expansion, run: Run, prices: Floats, *, local_search:
 
 
 def _potentials(instance: Expansion, prices: Floats, longest: float = np.inf) -> Floats:
-    """By node and trip: those whose bound is at least that of these link prices."""
+    """By node and OD pair: those whose bound is at least that of these link prices."""
     return np.ascontiguousarray(instance.graph.centred_potentials(prices, longest).T)
 
 
@@ -141,7 +141,7 @@ class _Relaxation:
         return Step(bound, option_bounds, partial(self._arrays, potentials))
 
     def _arrays(self, potentials: Floats, slack: float) -> dict[str, Any]:
-        """Moving each potential by δ moves each trip's rise, and its offer for each link, by at most 2δ."""
+        """Moving each potential by δ moves each OD pair's rise, and its offer for each link, by at most 2δ."""
         graph = self._instance.graph
         sensitivity = 2 * graph.demand.sum() * (graph.link_count + 1)
         nodes, trips = self._places
@@ -151,8 +151,8 @@ class _Relaxation:
     def _places(self) -> tuple[Indices, Indices]:
         """Where the potentials of a certificate are among ours.
 
-        It has the trips in the order of the instance's file. A zone is one node in it, which stands for our node
-        of arrival if the trip ends there.
+        It has the OD pairs in the order of the instance's file. A zone is one node in it, which stands for our node
+        of arrival if the OD pair ends there.
         """
         graph = self._instance.graph
         our_trip = {ends: trip for trip, ends in enumerate(zip(graph.source, graph.sink, strict=True))}

@@ -18,7 +18,7 @@ from mpec.optimisation import solver_search
 from mpec.optimisation.cross_check import cross_check, has_mixed_demands
 from mpec.solvers import choose_solver
 
-# With more trips × arcs, one ascent of the Lagrangian bound would overrun the time limit.
+# With more OD pairs × arcs, one ascent of the Lagrangian bound would overrun the time limit.
 LARGEST_FOR_LAGRANGIAN = 1_000_000
 # Local search gets this share of the time if a proof can follow. Where it is thorough, it ends after this many
 # failures in a row for each link.
@@ -38,8 +38,8 @@ class _Start(NamedTuple):
 def exact(instance: Expansion, run: Run, *, local_search: bool = True) -> None:
     """The strongest exact route for the instance.
 
-    That is branching on the levels, under the Lagrangian bound by commodity, which beats both models on every rung
-    of the ladder. A network too large for it gets local search, and the bound of the convex envelopes.
+    That is branching on the levels, under the Lagrangian bound by commodity, which beats both models at every size
+    that we have tried. A network too large for it gets local search, and the bound of the convex envelopes.
     Without `local_search`, better designs come only from the search's own leaves.
     """
     can_prove = _suits_lagrangian(instance)

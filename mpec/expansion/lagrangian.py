@@ -1,8 +1,8 @@
-"""A bound for capacity expansion that is stronger than the convex envelope: each trip gets prices of its own.
+"""A bound for capacity expansion that is stronger than the convex envelope: each OD pair gets prices of its own.
 
-With a potential for each trip at each node, flow conservation drops out, and each link acts alone: it picks a level,
-and carries the trips that pay it most. No trip can put more than its demand on a link, which the envelope forgets.
-Any potentials give a bound. The volume algorithm (Barahona and Anbil) looks for good ones.
+With a potential for each OD pair at each node, flow conservation drops out, and each link acts alone: it picks a level,
+and carries the OD pairs that pay it most. No OD pair can put more than its demand on a link, which the envelope
+forgets. Any potentials give a bound. The volume algorithm (Barahona and Anbil) looks for good ones.
 """
 
 import math
@@ -16,7 +16,7 @@ from mpec.expansion.instance import Expansion
 
 # The kernels index by unsigned numbers, which spares Numba a test for negative ones.
 _ONE = np.uint64(1)
-# An offer's arc and trip are packed into one number, its entry: the arc in the high half, and the trip in the low.
+# An offer's arc and OD pair are packed into one number, its entry: the arc in the high half, the pair in the low.
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(2**32 - 1)
 # The allowance for rounding in a link's net cost.
@@ -77,11 +77,11 @@ class Commodities(NamedTuple):
 def price_levels(
     commodities: Commodities, is_allowed: Mask, potentials: Floats, net_costs: Floats, imbalance: Floats
 ) -> float:
-    """The bound of these potentials, which are by node and trip.
+    """The bound of these potentials, which are by node and OD pair.
 
-    A trip's offer for an arc is the rise of its potential along it. The bound is what the trips pay, which is their
-    demand times the rise from source to sink, plus each link's least net cost: a level's cost and delay, less its
-    income from the offers. Fills in the `net_costs`, and each trip's `imbalance` at each node, a supergradient.
+    An OD pair's offer for an arc is the rise of its potential along it. The bound is what the OD pairs pay, which is
+    their demand times the rise from source to sink, plus each link's least net cost: a level's cost and delay, less its
+    income from the offers. Fills in the `net_costs`, and each OD pair's `imbalance` at each node, a supergradient.
     """
     first, tail, head, source, sink, demand, capacities, costs, least, most, floor = commodities
     trips = np.uint64(len(demand))
@@ -170,11 +170,11 @@ def _sell(
             ranked += _ONE
         offer = offers[rank]
         wanted = min(most, max(least, capacity - math.sqrt(capacity / offer)))
-        room = max(wanted - flow, 0.0)
-        amount = min(room, demand[entries[rank] & _LOW_HALF])
+        still_wanted = max(wanted - flow, 0.0)
+        amount = min(still_wanted, demand[entries[rank] & _LOW_HALF])
         flow += amount
         income += amount * offer
-        if amount == room:
+        if amount == still_wanted:
             break
     return flow, income, ranked
 

@@ -51,9 +51,9 @@ class Levels:
     def totals(self, flows: Floats) -> Floats:
         """What each level would cost at these flows, its delay included."""
         flow = flows[:, None]
-        room = self.capacities - flow
+        spare = self.capacities - flow
         with np.errstate(divide="ignore", invalid="ignore"):
-            delays = np.where(room > 0, flow / room, np.inf)
+            delays = np.where(spare > 0, flow / spare, np.inf)
         return self.costs + np.where(flow > 0, delays, 0.0)
 
     def best(self, flows: Floats) -> Indices:

@@ -1,4 +1,4 @@
-"""A network as arrays: numbered nodes, directed arcs, and trips grouped by origin."""
+"""A network as arrays: numbered nodes, directed arcs, and OD pairs grouped by origin."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -29,7 +29,7 @@ class Graph:
 
     A zone becomes two nodes, one for leaving and one for arriving. No route can then pass through it,
     and no algorithm or model needs to know about zones.
-    Repeated trips are merged. Trips with no demand, or from a node to itself, are left out.
+    Repeated OD pairs are merged. OD pairs with no demand, or from a node to itself, are left out.
     """
 
     def __init__(
@@ -97,18 +97,18 @@ class Graph:
         return self._search(length, starts, backward).distance
 
     def trip_distances(self, length: Floats) -> Floats:
-        """The length of each trip's shortest route."""
+        """The length of each OD pair's shortest route."""
         return self.distances(length, self.origins)[self.origin_of, self.sink]
 
     def centred_potentials(self, length: Floats, most: float = np.inf) -> Floats:
-        """By trip and node: potentials that rise by the trip's distance, along no arc faster than its length."""
+        """By OD pair and node: potentials that rise by the OD pair's distance, along no arc faster than its length."""
         there = self.distances(length, self.source).clip(0, most)
         back = self.distances(length, self.sink, backward=True).clip(0, most)
         whole = there[np.arange(len(self.demand)), self.sink, None]
         return (np.minimum(there, whole) - np.minimum(back, whole)) / 2
 
     def stranded_trips(self, is_open: Mask) -> Indices:
-        """The trips that have no route over the open links."""
+        """The OD pairs that have no route over the open links."""
         length = np.where(is_open, 1.0, np.inf)
         doubtful: Indices = np.arange(len(self.demand))
         if len(self.origins) > _MANY_ORIGINS:
@@ -120,7 +120,7 @@ class Graph:
         return doubtful[np.isinf(distance)]
 
     def _trips_not_via_hub(self, is_open: Mask, length: Floats) -> Indices:
-        """Most trips could go by way of one busy node, which spares a search from each origin."""
+        """Most OD pairs could go by way of one busy node, which spares a search from each origin."""
         open_arcs_out = np.bincount(self.tail, is_open[self.link], self.node_count)
         open_arcs_in = np.bincount(self.head, is_open[self.link], self.node_count)
         hub = np.array([np.minimum(open_arcs_out, open_arcs_in).argmax()])
@@ -129,7 +129,7 @@ class Graph:
         return np.flatnonzero(np.isinf(to_hub[self.source] + from_hub[self.sink]))
 
     def shortest_routes(self, length: Floats, *, backward: bool = False) -> list[list[int]]:
-        """The links of a shortest route for each trip, which must have one.
+        """The links of a shortest route for each OD pair, which must have one.
 
         Routes from one origin form a tree. If `backward`, routes to one sink do.
         """
@@ -147,7 +147,7 @@ class Graph:
         return routes
 
     def load(self, routes: Sequence[Sequence[int]]) -> Floats:
-        """The link flows when each trip takes its one route."""
+        """The link flows when each OD pair takes its one route."""
         links = np.fromiter(chain.from_iterable(routes), np.int64)
         amounts = np.repeat(self.demand, [len(route) for route in routes])
         return np.bincount(links, amounts, self.link_count).astype(float)

@@ -1,4 +1,4 @@
-"""What the problems with traffic have in common: trips, zones, and the graph that they make."""
+"""What the problems with traffic have in common: OD pairs, zones, and the graph that they make."""
 
 from functools import cached_property
 from typing import Self
@@ -53,7 +53,7 @@ class TripInstance(Instance):
 
     @cached_property
     def graph(self) -> Graph:
-        """The links and trips as arrays."""
+        """The links and OD pairs as arrays."""
         ends = [(link.tail, link.head) for link in self.links]
         trips = [(trip.source, trip.sink, trip.demand) for trip in self.trips]
         return Graph(ends, trips, directed=self.directed, zones=self.no_through)
@@ -65,7 +65,7 @@ class TripInstance(Instance):
 
 
 def listed_positions(instance: TripInstance) -> list[int]:
-    """For each trip of the graph, which has merged and sorted them, the position of one with its ends in the file."""
+    """For each of the graph's merged and sorted OD pairs, the position in the file of one with the same ends."""
     graph = instance.graph
     position = {(trip.source, trip.sink): index for index, trip in enumerate(instance.trips)}
     ends = zip(graph.source.tolist(), graph.sink.tolist(), strict=True)

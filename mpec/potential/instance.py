@@ -114,7 +114,7 @@ class Potential(Instance):
 
     @cached_property
     def graph(self) -> Graph:
-        """The links in both directions, with one trip from source to sink."""
+        """The links in both directions, with one OD pair from source to sink."""
         return Graph([(link.tail, link.head) for link in self.links], [(self.source, self.sink, 1.0)], directed=False)
 
     @cached_property

@@ -28,6 +28,9 @@ class Line(NamedTuple):
 
 
 def least_above_both(left: Line, right: Line, middle: Array, end: Array | float) -> Array:
-    """(Two lines) A function that is above both lines on [0, end] is at least this there, whatever `middle` is."""
+    """(Two lines) A lower bound on [0, end] for a function that lies above both lines.
+
+    For any `middle`, it is the left line's minimum on [0, middle] or the right one's on [middle, end], if lower.
+    """
     middle = np.clip(middle, 0.0, end)
     return np.minimum(left.least(0.0, middle), right.least(middle, end))

@@ -1,4 +1,4 @@
-"""The cuts of the route bound: a stretch of a trip's route is no slower than a shorter path path with the same ends."""
+"""The cuts of the route bound: a stretch of an OD pair's route is no slower than any other path with the same ends."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _CUTS_REMEMBERED = 100_000
 
 
 class Cut(NamedTuple):
-    """The trip's row in the table, and the arcs of the two paths."""
+    """The OD pair's row in the table, and the arcs of the two paths."""
 
     trip: int
     stretch: Array
@@ -34,7 +34,7 @@ class Cuts:
         self._cut = lru_cache(_CUTS_REMEMBERED)(self._read)
 
     def require_valid(self, index: int, trips: TripTable, is_forced: Array, is_open: Array) -> None:
-        """(Shorter path) A route is shortest, and so is each stretch of it. Forced arcs that join end to end are a stretch."""
+        """(Shorter path) A route is shortest, and so is each stretch of it, such as forced arcs that join up."""
         cut = self._cut(index)
         if cut.trip >= len(is_forced) or not set(cut.stretch) <= set(trips.arcs[cut.trip, is_forced[cut.trip]]):
             raise InvalidError(f"the stretch of cut {index} is not forced for its trip")
@@ -42,7 +42,10 @@ class Cuts:
             raise InvalidError(f"the shorter path of cut {index} takes a link that may be closed")
 
     def weights(self, indices: list[int], multipliers: Array, flows: Array) -> tuple[Array, Array]:
-        """The links of these cuts, and a lower bound on each one's a = V + Σ (m on stretches) − Σ (m on shorter paths)."""
+        """The links of these cuts, and a lower bound on each one's weight.
+
+        That is  a = V + Σ (m of the stretches over it) − Σ (m of the shorter paths over it).
+        """
         if len(set(indices)) < len(indices):
             raise InvalidError("a step names a cut twice")
         cuts = [self._cut(index) for index in indices]

@@ -1,4 +1,4 @@
-"""The routes that a node of the route bound allows each trip: a row of subpaths (docs/checker.md)."""
+"""The routes that a node of the route bound allows each OD pair: a row of subpaths (docs/checker.md)."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Lengths(NamedTuple):
 
     least: float
     arcs: Array
-    detours: Array
+    extra_lengths: Array
 
 
 class Subpaths:
@@ -42,7 +42,7 @@ class Subpaths:
         self.measure = lru_cache(_SUBPATHS_REMEMBERED)(self._measure)
 
     def branch(self, route_set: RouteSet, position: int, arc: int) -> tuple[RouteSet, RouteSet]:
-        """(Branch) The routes whose subpath at this position takes the arc, and the others. No route has a node twice."""
+        """(Branch) The simple routes whose subpath at this position takes the arc, and those whose does not."""
         if position >= len(route_set) or route_set[position].only_arc is not None:
             raise InvalidError("it branches on a subpath that the trip does not have")
         if len(route_set) > 2 * len(self._lengths) + 1:
@@ -59,12 +59,12 @@ class Subpaths:
         return before + taking + after, before + avoiding + after
 
     def _measure(self, subpath: Subpath) -> Lengths:
-        """(Detour) A path that avoids an arc is no shorter than the shortest one in the graph without that arc."""
+        """(Replacement path) A path that avoids an arc is no shorter than the shortest in the graph without it."""
         if subpath.only_arc is not None:
             return Lengths(float(self._lengths[subpath.only_arc]), np.array([subpath.only_arc]), np.array([np.inf]))
         lengths = np.where(np.isin(self._network.arcs.head, list(subpath.blocked)), np.inf, self._lengths)
         lengths[list(subpath.banned)] = np.inf
-        # Any distinct arcs would be valid. Only those of a shortest path can have a detour.
+        # Any distinct arcs would be valid. Only those of a shortest path can have a longer replacement.
         arcs = self._network.shortest_path(lengths, subpath.start, subpath.end)
         cases = np.tile(lengths, (1 + len(arcs), 1))
         cases[1 + np.arange(len(arcs)), arcs] = np.inf
@@ -73,7 +73,7 @@ class Subpaths:
 
 
 class TripTable:
-    """The present route set of each trip that is followed. Row by row, some arcs and what is at stake on each."""
+    """The present route set of each OD pair that is followed. Row by row, some arcs and what is at stake on each."""
 
     def __init__(self, network: TripNetwork, subpaths: Subpaths, followed: Array, lengths: Array) -> None:
         self._network = network
@@ -83,21 +83,21 @@ class TripTable:
         self._costs = np.maximum(down(network.demand.low * network.distances(lengths)), 0.0)
         self.arcs = np.zeros((len(followed), 0), int)
         self.stakes = np.zeros((len(followed), 0))
-        """A lower bound on the demand times the detour. NaN where a row has no more arcs."""
+        """A lower bound on the demand times the replacement path's extra length. NaN where a row has no more arcs."""
         self.route_sets: list[RouteSet] = [()] * len(followed)
         for row, trip in enumerate(followed):
             self.set_route_set(row, (Subpath(int(network.sources[trip]), int(network.sinks[trip])),))
 
     @property
     def least_cost(self) -> float:
-        """A lower bound on Σ demand · (the g*-length of the route), over all trips."""
+        """A lower bound on Σ demand · (the g*-length of the route), over all OD pairs."""
         return float(Interval.of_sum(self._costs.sum(), len(self._costs)).low)
 
     def set_route_set(self, row: int, route_set: RouteSet) -> None:
         measured = [self._subpaths.measure(subpath) for subpath in route_set]
         length = Interval.of_sum(np.sum([subpath.least for subpath in measured]), len(measured)).low
         arcs = np.concatenate([subpath.arcs for subpath in measured])
-        detours = np.concatenate([subpath.detours for subpath in measured])
+        extra_lengths = np.concatenate([subpath.extra_lengths for subpath in measured])
         if (missing := len(arcs) - self.arcs.shape[1]) > 0:
             self.arcs = np.pad(self.arcs, ((0, 0), (0, missing)))
             self.stakes = np.pad(self.stakes, ((0, 0), (0, missing)), constant_values=np.nan)
@@ -105,12 +105,13 @@ class TripTable:
         self._costs[self._followed[row]] = max(down(self._demand[row] * length), 0.0)
         self.arcs[row, : len(arcs)] = arcs
         self.stakes[row] = np.nan
-        self.stakes[row, : len(arcs)] = down(self._demand[row] * detours)
+        self.stakes[row, : len(arcs)] = down(self._demand[row] * extra_lengths)
 
     def forced_flows(self, is_forced: Array) -> Array:
-        """A lower bound on each link's flow, and 0 where it is forced for no trip.
+        """A lower bound on each link's flow, and 0 where it is forced for no OD pair.
 
-        A link that is forced on two subpaths of one trip counts twice. No route is like that, so any bound is then true.
+        A link that is forced on two subpaths of one OD pair counts twice. No route takes a link twice, so the node
+        is then empty, and any bound is true.
         """
         rows = np.nonzero(is_forced)[0]
         links = self._network.arcs.link[self.arcs[is_forced]]

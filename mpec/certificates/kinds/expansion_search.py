@@ -1,11 +1,12 @@
 """The search of `expansion` over levels, done again (docs/checker.md).
 
-Give each trip a potential at each node, and call its rise along a link the trip's offer for that link. Along any
+Give each OD pair a potential at each node, and call its rise along a link the OD pair's offer for that link. Along any
 route the offers add up to the rise from source to sink. So for every design and flow,
 
-    cost  =  Σ over trips of demand · rise  +  Σ over links of [ level's cost + delay − Σ over trips of offer · flow ].
+    cost  =  Σ over OD pairs of demand · rise
+             +  Σ over links of [ level's cost + delay − Σ over OD pairs of offer · flow ].
 
-Some optimum has simple routes, so that no trip puts more than its demand on a link, and each link has the cheapest
+Some optimum has simple routes, so that no OD pair puts more than its demand on a link, and each link has the cheapest
 level for its flow. A step bounds each bracket from below on those terms.
 """
 
@@ -62,7 +63,7 @@ def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:
 def net_cost(levels: Levels, offers: Array, demands: Array, trip_prices: Array, level_prices: Array) -> Array:
     """(Net cost) A lower bound on the bracket of each level, from any prices p and q. `offers` has a row for each.
 
-    At a flow v the trips pay at most  p · v + Σ demand · (offer − p)₊.  The level costs at least q · v, less its
+    At a flow v the OD pairs pay at most  p · v + Σ demand · (offer − p)₊.  The level costs at least q · v, less its
     profit at q. What is left, (q − p) · v, is least at an end of the level's range.
     """
     surpluses = up(up(offers - trip_prices[:, None]).clip(min=0.0) * demands)
@@ -105,7 +106,7 @@ def levels_of(instance: InstanceData) -> Levels:
 
 
 class Trips:
-    """Potentials are by node and trip. Nodes are in the order in which the links name them, and so are the trips."""
+    """Potentials are by node and OD pair. Both are in the order in which the instance first names them."""
 
     def __init__(self, instance: InstanceData) -> None:
         names = dict.fromkeys(link[end] for link in instance["links"] for end in ("from", "to"))
@@ -126,13 +127,13 @@ class Trips:
         self._may_enter = is_passable | (nodes == self._sinks)
 
     def payments(self, potentials: Array) -> Interval:
-        """Σ over trips of demand · rise."""
+        """Σ over OD pairs of demand · rise."""
         trips = np.arange(self.count)
         rises = Interval(potentials[self._sinks, trips]) - potentials[self._sources, trips]
         return (self.demand * rises).sum()
 
     def offers(self, potentials: Array) -> Array:
-        """(Offer) By link and trip: a number, not negative, that no offer exceeds in a direction open to the trip."""
+        """(Offer) By link and OD pair: an upper bound, not negative, on its offer in any direction open to it."""
         offers = self._offers_along(potentials, self._tails, self._heads)
         if not self._is_directed:
             offers = np.maximum(offers, self._offers_along(potentials, self._heads, self._tails))

@@ -164,7 +164,7 @@ def require_sure_links(test_flow: Array, is_sure: Array) -> None:
 
 
 def _shortest_routes_cost(network: TripNetwork, prices: Array) -> float:
-    """Infinite if, and only if, some trip has no route. Every design is then rejected."""
+    """Infinite if, and only if, some OD pair has no route. Every design is then rejected."""
     distances = network.distances(prices)
     if (distances == np.inf).any():
         return np.inf

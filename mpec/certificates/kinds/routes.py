@@ -1,9 +1,9 @@
 """The route-bound search of `cndp` from scratch, done again (docs/checker.md).
 
-(One route) Keep a design's latencies, and send each trip along the one of its routes in use that is cheapest under the
-unit costs g. Those routes are still shortest, and cost no more. So it is enough to bound the designs of that form.
+(One route) Keep a design's latencies, and send each OD pair along the one of its routes in use that is cheapest under
+the unit costs g. Those routes are still shortest, and cost no more. So it is enough to bound the designs of that form.
 
-Such a design costs Σ demand · (the g*-length of each trip's route), plus its *excess* Σ flow · (g − g*). The
+Such a design costs Σ demand · (the g*-length of each OD pair's route), plus its *excess* Σ flow · (g − g*). The
 search is replayed with the bounds on the excess that the certificate claims, and those are checked in batches.
 """
 
@@ -39,7 +39,7 @@ class Links(NamedTuple):
 
 
 class Node(NamedTuple):
-    """The designs below the cutoff that differ from the parent's by this trip's route set."""
+    """The designs below the cutoff that differ from the parent's by this OD pair's route set."""
 
     trip: int
     route_set: RouteSet
@@ -149,7 +149,7 @@ class Replay:
         return [(trip, route_set), *(node._replace(trip=trip, route_set=own) for own in (avoiding, taking))]
 
     def _step(self, node: Node) -> tuple[Node, Step]:
-        """(Forced) Below the cutoff, no trip avoids an arc whose stake is at least what the node's bound leaves."""
+        """(Forced) Below the cutoff, no OD pair avoids an arc whose stake is at least what the node's bound leaves."""
         claim, count, end = next(self._claims)
         cuts = self._multiplier_cuts[end - count : end].tolist()
         slack = up(up(self._cutoff - self._trips.least_cost) - node.excess)

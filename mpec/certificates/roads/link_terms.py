@@ -1,4 +1,4 @@
-"""A link's term of the strong-duality bound, minimised over its flow (docs/checker.md names each inequality).
+"""A link's term of the Lagrangian bound, minimised over its flow (docs/checker.md names each inequality).
 
 With u = v / z, a = ω / z, R = S − free and the excess e = p − free − θτ, the term is
 
@@ -42,7 +42,7 @@ class LinkTerms(NamedTuple):
     is_flat: Array
     """Where only S ≥ free is used. The test flow must avoid such a link, unless its latency is constant."""
     total_demand: float
-    """At least that of all trips. A route takes a link at most once, so no link carries more."""
+    """At least that of all OD pairs. A route takes a link at most once, so no link carries more."""
 
     def on(self, links: Array) -> "LinkTerms":
         return LinkTerms(self.latencies.on(links), self.capacities[links], self.is_flat[links], self.total_demand)
@@ -62,7 +62,7 @@ class LinkTerms(NamedTuple):
         most_utilised = np.where(self.capacities > 0, (Interval(self.total_demand) / self.capacities).high, np.inf)
         congested = capacity * least_congestion(self.latencies, a, excess, most_utilised)
         flat = Interval(-np.maximum(excess, 0.0)) * self.total_demand
-        # With no test flow and no excess, the least is 0, at no flow. Tangents would lose a little per unit of capacity.
+        # With no test flow and no excess, the minimum is 0. Tangents would lose a little on each unit of capacity.
         is_idle = (omega == 0) & (excess <= 0)
         return proven((where(self.is_flat | is_idle, flat, congested) - omega * (self.latencies.free + toll)).low)
 
@@ -117,6 +117,6 @@ def line_below_kink(part: Part, a: Array, u: Array) -> Line:
 
 def line_below_queue(scale: Array, a: Array, u: Array) -> Line:
     """(Queue) For a < 1, (u − a) · u / (1 − u) is convex on [0, 1), and so lies above each tangent."""
-    room = 1 - Interval(u)
+    spare = 1 - Interval(u)
     lead = Interval(u) - a
-    return Line(u, scale * lead * u / room, scale * (u + lead / room) / room)
+    return Line(u, scale * lead * u / spare, scale * (u + lead / spare) / spare)

@@ -1,4 +1,4 @@
-"""The trips of an instance, and their shortest routes."""
+"""The OD pairs of an instance, and their shortest routes."""
 
 import math
 from collections import defaultdict
@@ -25,7 +25,7 @@ class Arcs(NamedTuple):
 
 
 class TripNetwork:
-    """The links that `can_open` marks, and the trips with demand. Trips with the same ends are one.
+    """The links that `can_open` marks, and the OD pairs with demand. OD pairs with the same ends are one.
 
     A zone is two nodes, one to leave and one to arrive at. So a route may start or end there, but not pass.
     """
@@ -60,7 +60,7 @@ class TripNetwork:
         self._matrix = csr_array(entries, shape=(self.node_count, self.node_count))
 
     def distances(self, lengths: Array) -> Array:
-        """A lower bound on the length of each trip's shortest route. It is infinite if, and only if, there is none.
+        """A lower bound on the length of each OD pair's shortest route. It is infinite if, and only if, there is none.
 
         No length may be negative. An infinite one closes its link.
         """
@@ -71,11 +71,11 @@ class TripNetwork:
         return float(Interval((self.demand * self.distances(prices)).low).sum().low)
 
     def number_of(self, name: Any) -> int:
-        """Of the node that a route leaves from. −1 if no trip and no open link has it."""
+        """Of the node that a route leaves from. −1 if no OD pair and no open link has it."""
         return self._numbers.get((name, False), -1)
 
     def must_take(self, link: int) -> Array:
-        """For each trip, whether all its routes take this link."""
+        """For each OD pair, whether all its routes take this link."""
         return self.distances(np.where(np.arange(self.link_count) == link, np.inf, 1.0)) == np.inf
 
     def arcs_named(self, names: Array) -> Array:

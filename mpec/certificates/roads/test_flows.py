@@ -1,4 +1,4 @@
-"""Test flows: flows that meet the demand in every design, given as each trip's shares on listed routes."""
+"""Test flows: flows that meet the demand in every design, given as each OD pair's shares on listed routes."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -19,13 +19,13 @@ class TestFlow(NamedTuple):
     flow: Array
     """At least w, and exactly 0 where no route of the test flow passes."""
     is_avoidable: Array
-    """Whether it sends over a watched link some trip that has another way. If not, no flow is lower there than w."""
+    """Whether it sends over a watched link some OD pair that has another way. If not, no flow is lower there than w."""
     routes: Array
     """The listed routes that it takes."""
 
 
 class ListedRoutes:
-    """The routes that a certificate lists. Each is checked: it serves its trip, on links that `is_allowed` marks."""
+    """The routes that a certificate lists. Each is checked: it serves its OD pair, on links that `is_allowed` marks."""
 
     def __init__(
         self, instance: InstanceData, network: TripNetwork, certificate: Certificate, is_allowed: Array, watched: Array
@@ -55,7 +55,7 @@ class ListedRoutes:
         self._takes_fewest: dict[tuple[int, ...], Array] = {}
 
     def is_least_on(self, links: tuple[int, ...], test_flow: TestFlow) -> bool:
-        """Whether each of its routes takes as few of these links as its trip can. No flow then has less on them."""
+        """Whether each of its routes takes as few of these links as its OD pair can. No flow then has less on them."""
         if links not in self._takes_fewest:
             lengths = np.isin(np.arange(self._network.link_count), links).astype(float)
             # A route's length is a whole number, so a lower bound on it may be rounded up.
@@ -81,7 +81,7 @@ class ListedRoutes:
             yield self._test_flow(shares) if needed else nothing
 
     def _test_flow(self, shares: Array) -> TestFlow:
-        """Divide each trip's demand in the proportions of its routes' shares."""
+        """Divide each OD pair's demand in the proportions of its routes' shares."""
         taken = np.flatnonzero(shares > 0)
         trips = self._trips[taken]
         totals = np.bincount(trips, shares[taken], len(self._network.sources))
@@ -98,7 +98,7 @@ class ListedRoutes:
 
 
 def _trips_served(instance: InstanceData, network: TripNetwork, listed: Array, routes: Iterator[Array]) -> Array:
-    """Follow each route from its trip's source. It must reach the sink, with no node twice and no zone on the way."""
+    """Follow each route from its origin. It must reach its destination, with no node twice and no zone on the way."""
     zones = set(instance.get("no_through", ()))
     head_from = [dict(directions(instance, link)) for link in range(network.link_count)]
     served = []

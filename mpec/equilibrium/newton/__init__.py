@@ -1,1 +1,1 @@
-"""Second-order work on all detours at once. `active_set.newton_steps` is the way in, and reads as the method."""
+"""Second-order work on all pairs at once. `active_set.newton_steps` is the way in, and reads as the method."""

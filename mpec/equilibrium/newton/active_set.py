@@ -1,6 +1,7 @@
-"""Newton steps on a basis of the detours, as an active-set method.
+"""Newton steps on a basis of the route pairs, as an active-set method.
 
-Sweeps stall when trips must trade places on nearly the same links, and where costs are nearly flat. These steps do not.
+Sweeps stall when OD pairs must trade places on nearly the same links, and where costs are nearly flat.
+These steps do not.
 
     find a basis B, and factor the Hessian H = Bᵀ · diag(slope) · B, once
     repeat:
@@ -18,11 +19,11 @@ import numpy as np
 from mpec.core.compiled import kernel
 from mpec.core.types import Floats, Indices
 from mpec.equilibrium.costs import price_links
-from mpec.equilibrium.detours import Detours, difference, push
 from mpec.equilibrium.newton.basis import Basis, find_basis, read_member
 from mpec.equilibrium.newton.hessian import dot, factor_hessian, forbid_direction, learn_curvature, solve
 from mpec.equilibrium.newton.line_search import line_search
 from mpec.equilibrium.newton.shifting import NONE, consolidate, walk
+from mpec.equilibrium.route_pairs import RoutePairs, difference, push
 
 _MOST_WHOLE_STEPS = 10
 # Stop at a step that gains only this share of what all have gained.
@@ -33,19 +34,19 @@ _LEAST_CURVATURE = 1e-3
 
 @kernel
 def newton_steps(
-    detours: Detours, table: Floats, route_flow: Floats, flow: Floats, cost: Floats, slope: Floats
+    pairs: RoutePairs, table: Floats, route_flow: Floats, flow: Floats, cost: Floats, slope: Floats
 ) -> None:
     """Lower the objective over the routes in use. Afterwards, the links must be loaded and priced again."""
-    basis = find_basis(detours, route_flow, len(flow))
-    consolidate(detours, basis, route_flow)
+    basis = find_basis(pairs, route_flow, len(flow))
+    consolidate(pairs, basis, route_flow)
     axes = _members_now(basis)
     size = len(axes)
-    factor = factor_hessian(detours.start, detours.links, axes, basis.signs, slope)
+    factor = factor_hessian(pairs.start, pairs.links, axes, basis.signs, slope)
     updates = np.empty((size + 2 * _MOST_WHOLE_STEPS, 2, size))
     update_count = 0
     is_held = np.zeros(size, np.int8)
     weights = np.zeros(len(flow))
-    gradient = _differences(detours, axes, cost)
+    gradient = _differences(pairs, axes, cost)
     gained = 0.0
     whole_steps = 0
     while update_count + 2 <= len(updates):
@@ -53,12 +54,12 @@ def newton_steps(
         descent = dot(gradient, direction)
         if not descent > 0.0:
             return
-        change = _change_of_link_flows(detours, axes, direction, len(flow))
+        change = _change_of_link_flows(pairs, axes, direction, len(flow))
         length = line_search(table, flow, cost, slope, change, descent)
         if length == 0.0:
             return
         rates = _rates_of_members(basis, change, length, is_held)
-        share_reached, blocked = walk(detours, basis, route_flow, rates, is_held)
+        share_reached, blocked = walk(pairs, basis, route_flow, rates, is_held)
         length *= share_reached
         for link in range(len(flow)):
             flow[link] += length * change[link]
@@ -67,18 +68,18 @@ def newton_steps(
         if blocked != NONE:
             price_links(table, flow, cost, slope)
             read_member(basis.pivots, basis.inverse, blocked, weights)
-            if not forbid_direction(factor, updates, update_count, _differences(detours, axes, weights)):
+            if not forbid_direction(factor, updates, update_count, _differences(pairs, axes, weights)):
                 return
             update_count += 1
             is_held[blocked] = True
-            gradient = _differences(detours, axes, cost)
+            gradient = _differences(pairs, axes, cost)
             continue
 
         whole_steps += 1
         if whole_steps == _MOST_WHOLE_STEPS or length * descent <= _LEAST_GAIN * gained:
             return
         last_gradient = gradient
-        gradient = _differences(detours, axes, cost)
+        gradient = _differences(pairs, axes, cost)
         gradient_change = _minus(last_gradient, gradient)
         if dot(direction, gradient_change) > _LEAST_CURVATURE * descent:
             learn_curvature(factor, updates, update_count, direction, length, gradient_change)
@@ -87,17 +88,17 @@ def newton_steps(
 
 @kernel
 def _members_now(basis: Basis) -> Indices:
-    members = np.empty(len(basis.detours), np.int64)
+    members = np.empty(len(basis.pairs), np.int64)
     for member in range(len(members)):
-        members[member] = basis.detours[member]
+        members[member] = basis.pairs[member]
     return members
 
 
 @kernel
-def _differences(detours: Detours, axes: Indices, values: Floats) -> Floats:
+def _differences(pairs: RoutePairs, axes: Indices, values: Floats) -> Floats:
     """Bᵀ · values."""
-    start = detours.start
-    links = detours.links
+    start = pairs.start
+    links = pairs.links
     result = np.empty(len(axes))
     for axis in range(len(axes)):
         result[axis] = difference(start, links, axes[axis], values)
@@ -105,10 +106,10 @@ def _differences(detours: Detours, axes: Indices, values: Floats) -> Floats:
 
 
 @kernel
-def _change_of_link_flows(detours: Detours, axes: Indices, direction: Floats, link_count: int) -> Floats:
+def _change_of_link_flows(pairs: RoutePairs, axes: Indices, direction: Floats, link_count: int) -> Floats:
     """−B · direction."""
-    start = detours.start
-    links = detours.links
+    start = pairs.start
+    links = pairs.links
     change = np.zeros(link_count)
     for axis in range(len(axes)):
         push(start, links, axes[axis], -direction[axis], change)

@@ -15,7 +15,7 @@ _LEFT, _RIGHT = range(2)
 
 @kernel
 def factor_hessian(start: Indices, links: Indices, axes: Indices, signs: Indices, slope: Floats) -> Floats:
-    """The upper Cholesky factor. A little damping keeps it finite where a detour meets no resistance."""
+    """The upper Cholesky factor. A little damping keeps it finite where a pair meets no resistance."""
     size = np.uint64(len(axes))
     factor = np.zeros((len(axes), len(axes)))
     flattest = _STEEPEST

@@ -1,10 +1,10 @@
-"""The equilibrium's response to a change of costs, by conjugate gradients on the detours in use."""
+"""The equilibrium's response to a change of costs, by conjugate gradients on the pairs in use."""
 
 import numpy as np
 
 from mpec.core.compiled import kernel
 from mpec.core.types import Floats, Indices
-from mpec.equilibrium.detours import Detours, difference, list_detours, push, total
+from mpec.equilibrium.route_pairs import RoutePairs, difference, list_route_pairs, push, total
 from mpec.equilibrium.routes import Routes
 
 _MOST_STEPS = 2000
@@ -19,13 +19,13 @@ _TRACE = 1e-12
 def respond(routes: Routes, nudge: Floats, slope: Floats) -> Floats:
     """The rate at which the equilibrium's link flows move when `nudge` is added to the costs.
 
-    It is the change of link flows, along the detours, that minimises  nudge · change + slope · change² / 2.
-    Each detour's own curvature is the preconditioner.
+    It is the change of link flows, along the pairs, that minimises  nudge · change + slope · change² / 2.
+    Each pair's own curvature is the preconditioner.
     """
-    detours = list_detours(routes, len(slope))
-    start = detours.start
-    links = detours.links
-    used = _detours_in_use(detours, routes.flow, slope)
+    pairs = list_route_pairs(routes, len(slope))
+    start = pairs.start
+    links = pairs.links
+    used = _pairs_in_use(pairs, routes.flow, slope)
     curvature = np.empty(len(used))
     residual = np.empty(len(used))
     direction = np.empty(len(used))
@@ -43,7 +43,7 @@ def respond(routes: Routes, nudge: Floats, slope: Floats) -> Floats:
     for _ in range(_MOST_STEPS):
         if residual_norm <= goal:
             break
-        bend = _follow(detours, used, direction, curvature, slope, flow_change, cost_change)
+        bend = _follow(pairs, used, direction, curvature, slope, flow_change, cost_change)
         if not bend > 0.0:
             break
         length = residual_norm / bend
@@ -62,20 +62,20 @@ def respond(routes: Routes, nudge: Floats, slope: Floats) -> Floats:
 
 
 @kernel
-def _detours_in_use(detours: Detours, route_flow: Floats, slope: Floats) -> Indices:
-    used = np.empty(len(detours.route), np.int64)
+def _pairs_in_use(pairs: RoutePairs, route_flow: Floats, slope: Floats) -> Indices:
+    used = np.empty(len(pairs.route), np.int64)
     count = 0
-    for detour in range(len(used)):
-        has_flow = route_flow[detours.route[detour]] > _TRACE * route_flow[detours.base[detour]] > 0.0
-        if has_flow and total(detours.start, detours.links, detour, slope) > 0.0:
-            used[count] = detour
+    for pair in range(len(used)):
+        has_flow = route_flow[pairs.route[pair]] > _TRACE * route_flow[pairs.base[pair]] > 0.0
+        if has_flow and total(pairs.start, pairs.links, pair, slope) > 0.0:
+            used[count] = pair
             count += 1
     return used[:count]
 
 
 @kernel
 def _follow(
-    detours: Detours,
+    pairs: RoutePairs,
     used: Indices,
     direction: Floats,
     curvature: Floats,
@@ -84,8 +84,8 @@ def _follow(
     cost_change: Floats,
 ) -> float:
     """Fill in what a unit step does to the links' flows and costs. Returns the objective's second derivative."""
-    start = detours.start
-    links = detours.links
+    start = pairs.start
+    links = pairs.links
     bend = 0.0
     for link in range(len(slope)):
         flow_change[link] = 0.0

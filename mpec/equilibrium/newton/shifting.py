@@ -6,11 +6,11 @@ import numpy as np
 
 from mpec.core.compiled import inlined, kernel
 from mpec.core.types import Floats, Indices
-from mpec.equilibrium.detours import Detours, difference
 from mpec.equilibrium.newton.basis import ROUNDING, Basis, exchange, express, read_member
+from mpec.equilibrium.route_pairs import RoutePairs, difference
 
 NONE = -1
-# A spare detour is emptied only if that takes at most this share of the flow of any member's route.
+# A spare pair is emptied only if that takes at most this share of the flow of any member's route.
 _EASY_SHARE = 0.2
 # A smaller pivot would make the inverse inexact.
 _SMALLEST_PIVOT = 1e-3
@@ -25,29 +25,29 @@ class _Stop(NamedTuple):
 
 
 @kernel
-def consolidate(detours: Detours, basis: Basis, route_flow: Floats) -> None:
-    """Empty the spare detours whose flow the basis can carry with ease. Fewer routes make all later work quicker.
+def consolidate(pairs: RoutePairs, basis: Basis, route_flow: Floats) -> None:
+    """Empty the spare pairs whose flow the basis can carry with ease. Fewer routes make all later work quicker.
 
     No link's flow changes.
     """
-    start = detours.start
-    links = detours.links
-    route = detours.route
-    base = detours.base
-    members = basis.detours
+    start = pairs.start
+    links = pairs.links
+    route = pairs.route
+    base = pairs.base
+    members = basis.pairs
     shifts = np.empty(len(members))
     for index in range(len(basis.spare) - 1, -1, -1):
-        detour = basis.spare[index]
-        amount = route_flow[route[detour]]
+        pair = basis.spare[index]
+        amount = route_flow[route[pair]]
         if amount <= 0.0:
             continue
-        express(start, links, detour, basis.pivot_row, basis.inverse, shifts, len(shifts))
+        express(start, links, pair, basis.pivot_row, basis.inverse, shifts, len(shifts))
         if not _is_easy(route, base, members, shifts, amount, route_flow):
             continue
         # Many members may draw on one base. If they overdraw it, all is undone.
-        is_overdrawn = _hand_over(route, base, members, shifts, detour, amount, route_flow)
+        is_overdrawn = _hand_over(route, base, members, shifts, pair, amount, route_flow)
         if is_overdrawn:
-            _hand_over(route, base, members, shifts, detour, -amount, route_flow)
+            _hand_over(route, base, members, shifts, pair, -amount, route_flow)
 
 
 @inlined
@@ -65,11 +65,11 @@ def _is_easy(
 
 @inlined
 def _hand_over(
-    route: Indices, base: Indices, members: Indices, shifts: Floats, detour: int, amount: float, route_flow: Floats
+    route: Indices, base: Indices, members: Indices, shifts: Floats, pair: int, amount: float, route_flow: Floats
 ) -> bool:
-    """Take flow off a detour, and put its equivalent on the members. Returns whether a base went below 0."""
-    route_flow[route[detour]] -= amount
-    route_flow[base[detour]] += amount
+    """Take flow off a pair, and put its equivalent on the members. Returns whether a base went below 0."""
+    route_flow[route[pair]] -= amount
+    route_flow[base[pair]] += amount
     is_overdrawn = False
     for member in range(len(shifts)):
         shift = shifts[member]
@@ -81,8 +81,8 @@ def _hand_over(
 
 
 @kernel
-def walk(detours: Detours, basis: Basis, route_flow: Floats, rates: Floats, is_held: Indices) -> tuple[float, int]:
-    """Shift the members at these rates for one unit of time. One that empties a route hands over to a spare detour.
+def walk(pairs: RoutePairs, basis: Basis, route_flow: Floats, rates: Floats, is_held: Indices) -> tuple[float, int]:
+    """Shift the members at these rates for one unit of time. One that empties a route hands over to a spare pair.
 
     That is a pivot of the simplex method: the links' flows go on along the same line, by other routes.
     Returns the time that was reached, and the member that found no spare, or NONE.
@@ -93,11 +93,11 @@ def walk(detours: Detours, basis: Basis, route_flow: Floats, rates: Floats, is_h
     shifts = np.empty(size)
     time_left = 1.0
     while True:
-        stop = _next_stop(detours, basis.detours, route_flow, rates, time_left, drain)
+        stop = _next_stop(pairs, basis.pairs, route_flow, rates, time_left, drain)
         for member in range(size):
-            detour = basis.detours[member]
-            route_flow[detours.route[detour]] += stop.time * rates[member]
-            route_flow[detours.base[detour]] -= stop.time * rates[member]
+            pair = basis.pairs[member]
+            route_flow[pairs.route[pair]] += stop.time * rates[member]
+            route_flow[pairs.base[pair]] -= stop.time * rates[member]
         time_left -= stop.time
         leaving = stop.member
         if leaving == NONE:
@@ -105,11 +105,11 @@ def walk(detours: Detours, basis: Basis, route_flow: Floats, rates: Floats, is_h
         route_flow[stop.route] = 0.0
 
         read_member(basis.pivots, basis.inverse, leaving, weights)
-        entering, pivot_value = _take_spare(detours, basis.spare, route_flow, weights, rates[leaving])
+        entering, pivot_value = _take_spare(pairs, basis.spare, route_flow, weights, rates[leaving])
         if entering == NONE:
             return 1.0 - time_left, leaving
 
-        express(detours.start, detours.links, entering, basis.pivot_row, basis.inverse, shifts, size)
+        express(pairs.start, pairs.links, entering, basis.pivot_row, basis.inverse, shifts, size)
         shifts[leaving] = pivot_value - 1.0
         entering_rate = rates[leaving] / pivot_value
         for member in range(size):
@@ -121,11 +121,11 @@ def walk(detours: Detours, basis: Basis, route_flow: Floats, rates: Floats, is_h
 
 @kernel
 def _next_stop(
-    detours: Detours, members: Indices, route_flow: Floats, rates: Floats, time_left: float, drain: Floats
+    pairs: RoutePairs, members: Indices, route_flow: Floats, rates: Floats, time_left: float, drain: Floats
 ) -> _Stop:
-    """The ratio test. `drain` is room for the rate at which each route loses flow."""
-    route = detours.route
-    base = detours.base
+    """The ratio test. `drain` is a buffer for the rate at which each route loses flow."""
+    route = pairs.route
+    base = pairs.base
     for member in range(len(members)):
         drain[base[members[member]]] = 0.0
     for member in range(len(members)):
@@ -143,19 +143,19 @@ def _next_stop(
 
 @kernel
 def _take_spare(
-    detours: Detours, spare: Indices, route_flow: Floats, weights: Floats, rate: float
+    pairs: RoutePairs, spare: Indices, route_flow: Floats, weights: Floats, rate: float
 ) -> tuple[int, float]:
-    """The first spare detour that can do a member's work at this rate, and how much of that member it holds."""
-    start = detours.start
-    links = detours.links
+    """The first spare pair that can do a member's work at this rate, and how much of that member it holds."""
+    start = pairs.start
+    links = pairs.links
     for index in range(len(spare)):
-        detour = spare[index]
-        if detour == NONE:
+        pair = spare[index]
+        if pair == NONE:
             continue
-        pivot_value = difference(start, links, detour, weights)
+        pivot_value = difference(start, links, pair, weights)
         if abs(pivot_value) > _SMALLEST_PIVOT:
-            source = detours.base[detour] if pivot_value * rate > 0.0 else detours.route[detour]
+            source = pairs.base[pair] if pivot_value * rate > 0.0 else pairs.route[pair]
             if route_flow[source] > 0.0:
                 spare[index] = NONE
-                return detour, pivot_value
+                return pair, pivot_value
     return NONE, 0.0

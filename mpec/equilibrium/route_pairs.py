@@ -1,4 +1,7 @@
-"""Detours: where each route differs from its trip's busiest one. Flow moves only along them."""
+"""Each route paired with the busiest route of its OD pair, and the links on which the two differ.
+
+Flow moves only within such a pair. They play the part of Bar-Gera's paired alternative segments.
+"""
 
 from typing import NamedTuple
 
@@ -9,8 +12,8 @@ from mpec.core.types import Floats, Indices
 from mpec.equilibrium.routes import Routes
 
 
-class Detours(NamedTuple):
-    """Detour j moves flow from `base[j]` to `route[j]`.
+class RoutePairs(NamedTuple):
+    """Pair j moves flow from `base[j]` to `route[j]`.
 
     In `links`, those that gain start at `start[2j]`, and those that lose at `start[2j + 1]`.
     """
@@ -22,17 +25,17 @@ class Detours(NamedTuple):
 
 
 @kernel
-def list_detours(routes: Routes, link_count: int) -> Detours:
-    """A detour for each route but the busiest of its trip, which is the base of the others."""
-    detours = _allocate(routes)
-    start = detours.start
-    links = detours.links
+def list_route_pairs(routes: Routes, link_count: int) -> RoutePairs:
+    """A route pair for each route but the busiest of its OD pair, which is the base of the others."""
+    pairs = _allocate(routes)
+    start = pairs.start
+    links = pairs.links
     # The route that marked each link last.
     marks = np.empty(link_count, np.int64)
     for link in range(link_count):
         marks[link] = -1
     start[0] = 0
-    detour = 0
+    pair = 0
     size = 0
     for trip in range(len(routes.first) - 1):
         first = routes.first[trip]
@@ -41,21 +44,21 @@ def list_detours(routes: Routes, link_count: int) -> Detours:
         for route in range(first, last):
             if route == base:
                 continue
-            detours.route[detour] = route
-            detours.base[detour] = base
+            pairs.route[pair] = route
+            pairs.base[pair] = base
             size = _append_own_links(routes.start, routes.links, route, base, marks, links, size)
-            start[2 * detour + 1] = size
+            start[2 * pair + 1] = size
             size = _append_own_links(routes.start, routes.links, base, route, marks, links, size)
-            start[2 * detour + 2] = size
-            detour += 1
-    return detours
+            start[2 * pair + 2] = size
+            pair += 1
+    return pairs
 
 
 @kernel
-def _allocate(routes: Routes) -> Detours:
-    """With room for the case that no route shares a link with its base."""
+def _allocate(routes: Routes) -> RoutePairs:
+    """Large enough for the case that no route shares a link with its base."""
     count = 0
-    room = 0
+    most_links = 0
     for trip in range(len(routes.first) - 1):
         first = routes.first[trip]
         last = routes.first[trip + 1]
@@ -64,12 +67,12 @@ def _allocate(routes: Routes) -> Detours:
             base = _busiest(routes.flow, first, last)
             base_length = routes.start[base + 1] - routes.start[base]
             count += others
-            room += routes.start[last] - routes.start[first] + (others - 1) * base_length
-    return Detours(
+            most_links += routes.start[last] - routes.start[first] + (others - 1) * base_length
+    return RoutePairs(
         route=np.empty(count, np.uint32),
         base=np.empty(count, np.uint32),
         start=np.empty(2 * count + 1, np.uint32),
-        links=np.empty(room + 1, np.uint32),
+        links=np.empty(most_links + 1, np.uint32),
     )
 
 
@@ -97,29 +100,29 @@ def _busiest(flow: Floats, first: int, last: int) -> int:
 
 
 @inlined
-def difference(start: Indices, links: Indices, detour: int, values: Floats) -> float:
+def difference(start: Indices, links: Indices, pair: int, values: Floats) -> float:
     """The sum of `values` over the links that gain, less that over the links that lose."""
     total = 0.0
-    for position in range(start[2 * detour], start[2 * detour + 1]):
+    for position in range(start[2 * pair], start[2 * pair + 1]):
         total += values[links[position]]
-    for position in range(start[2 * detour + 1], start[2 * detour + 2]):
+    for position in range(start[2 * pair + 1], start[2 * pair + 2]):
         total -= values[links[position]]
     return total
 
 
 @inlined
-def total(start: Indices, links: Indices, detour: int, values: Floats) -> float:
+def total(start: Indices, links: Indices, pair: int, values: Floats) -> float:
     """The sum of `values` over both sides."""
     result = 0.0
-    for position in range(start[2 * detour], start[2 * detour + 2]):
+    for position in range(start[2 * pair], start[2 * pair + 2]):
         result += values[links[position]]
     return result
 
 
 @inlined
-def push(start: Indices, links: Indices, detour: int, amount: float, flow: Floats) -> None:
+def push(start: Indices, links: Indices, pair: int, amount: float, flow: Floats) -> None:
     """Add an amount to the flow of the links that gain, and take it from those that lose."""
-    for position in range(start[2 * detour], start[2 * detour + 1]):
+    for position in range(start[2 * pair], start[2 * pair + 1]):
         flow[links[position]] += amount
-    for position in range(start[2 * detour + 1], start[2 * detour + 2]):
+    for position in range(start[2 * pair + 1], start[2 * pair + 2]):
         flow[links[position]] -= amount
