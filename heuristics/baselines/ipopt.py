@@ -1,8 +1,9 @@
 """A smooth Pyomo model in Ipopt, which comes inside CasADi. Importing this needs the extra `ipopt`."""
 
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import redirect_stderr
+from itertools import pairwise
 from typing import Any
 
 import casadi
@@ -17,6 +18,8 @@ _OPTIONS = {
     "show_eval_warnings": False,
     "ipopt.print_level": 0,
     "ipopt.sb": "yes",
+    # Otherwise it reads ipopt.opt from the working folder.
+    "ipopt.option_file_name": "",
     "ipopt.max_iter": 300,
     "ipopt.mu_strategy": "adaptive",
     # A root has no value below 0, so no variable may stray beyond its bounds.
@@ -25,6 +28,8 @@ _OPTIONS = {
     "ipopt.bound_push": 1e-3,
     "ipopt.bound_frac": 1e-3,
 }
+# What elimination leaves of an entry is 0 below this share of the row's largest.
+_CANCELLED = 1e-12
 
 
 class Program:
@@ -36,10 +41,13 @@ class Program:
     def __init__(
         self, objective: Any, constraints: Sequence[Any], products: Iterable[Any], should_stop: Callable[[], bool]
     ) -> None:
+        self.failure: str | None = None
+        """Ipopt's status, if its last solve did not converge."""
         self._symbols = ComponentMap()
         bodies = [(constraint, self._translated(constraint.body)) for constraint in constraints]
-        constraints = [constraint for constraint, body in bodies if not body.is_constant()]
-        rows = [body for _, body in bodies if not body.is_constant()]
+        bodies = self._without_redundant_equations([pair for pair in bodies if not pair[1].is_constant()])
+        constraints = [constraint for constraint, _ in bodies]
+        rows = [body for _, body in bodies]
         product_rows = [self._translated(product) for product in products]
         cost = self._translated(objective)
         self.variables = list(self._symbols)
@@ -52,6 +60,19 @@ class Program:
         problem = {"x": _vector(self._symbols.values()), "f": cost, "g": _vector(rows + product_rows)}
         self._stopper = _Stopper(should_stop)  # CasADi keeps no reference to it.
         self._solver = casadi.nlpsol("program", "ipopt", problem, {**_OPTIONS, "iteration_callback": self._stopper})
+
+    def _without_redundant_equations(self, bodies: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+        """Ipopt needs independent equations, and a network's linear ones are not: its balances add up to 0.
+
+        The model has a solution, so a linear equation whose gradient depends on others follows from them.
+        """
+        unknowns = _vector(self._symbols.values())
+        linear = [place for place, (row, _) in enumerate(bodies) if row.equality and row.body.polynomial_degree() == 1]
+        if not linear:
+            return bodies
+        gradients = casadi.evalf(casadi.jacobian(_vector(bodies[place][1] for place in linear), unknowns)).sparse()
+        redundant = {linear[row] for row in _dependent_rows(gradients.tocsr())}
+        return [pair for place, pair in enumerate(bodies) if place not in redundant]
 
     def _translated(self, expression: Any) -> Any:
         if isinstance(expression, int | float | np.number) or not expression.is_potentially_variable():
@@ -73,13 +94,35 @@ class Program:
         """Ipopt's last point, whether or not it has converged. The model's variables take its values."""
         least_rows = np.append(self._least_rows, np.full(self._product_count, -np.inf))
         most_rows = np.append(self._most_rows, np.full(self._product_count, most_product))
-        # CasADi warns of redundant equations, which the conservation of flow always has.
+        # CasADi warns if there are more equations than variables. The status tells that too.
         with redirect_stderr(io.StringIO()):
             solution = self._solver(x0=start, lbx=self.lower, ubx=self.upper, lbg=least_rows, ubg=most_rows)
+        report = self._solver.stats()
+        self.failure = None if report["success"] else report["return_status"]
         point = np.nan_to_num(solution["x"].full().ravel()).clip(self.lower, self.upper)
         for variable, number in zip(self.variables, point.tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
         return point
+
+
+def _dependent_rows(matrix: Any) -> Iterator[int]:
+    """The rows of a sparse matrix that are combinations of earlier ones, by Gaussian elimination."""
+    # By its pivot's column: when a row was kept, and its entries with the pivot at 1.
+    kept: dict[int, tuple[int, dict[int, float]]] = {}
+    for index, (start, end) in enumerate(pairwise(matrix.indptr)):
+        row = dict(zip(matrix.indices[start:end].tolist(), matrix.data[start:end].tolist(), strict=True))
+        noise = _CANCELLED * max(map(abs, row.values()), default=0.0)
+        while pivots := [column for column in row if column in kept]:
+            pivot = min(pivots, key=lambda column: kept[column][0])
+            factor = row[pivot]
+            for column, entry in kept[pivot][1].items():
+                row[column] = row.get(column, 0.0) - factor * entry
+            row = {column: entry for column, entry in row.items() if abs(entry) > noise}
+        pivot = max(row, key=lambda column: (abs(row[column]), column), default=-1)
+        if row.get(pivot):
+            kept[pivot] = index, {column: entry / row[pivot] for column, entry in row.items()}
+        else:
+            yield index
 
 
 def _vector(expressions: Iterable[Any]) -> Any:

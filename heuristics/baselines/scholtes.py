@@ -102,12 +102,22 @@ def _solve(instance: CapacityInstance | Tolls, run: Run, schedules: list[_Schedu
         while run.remaining:
             point = program.solve(point, unit * max(relaxation, last))
             run.offer(bilevel.design())
+            _note_status(program.failure, run)
             # Any t above the largest product would give the same point again.
             largest = max((pair.first.value * pair.second.value for pair in bilevel.open_pairs), default=0.0)
             relaxation = min(relaxation, largest / unit)
             if relaxation <= last * (1 + RESOLUTION):
                 break
             relaxation *= shrink
+
+
+def _note_status(failure: str | None, run: Run) -> None:
+    """Count the programs that Ipopt has solved. If the latest is not one, the result's reason says so."""
+    if not run.remaining:  # It was stopped, and has not failed.
+        return
+    run.details["programs"] = run.details.get("programs", 0) + 1
+    run.details["programs_solved"] = run.details.get("programs_solved", 0) + (failure is None)
+    run.notes.limit = failure and f"Ipopt ended its last program with the status {failure}"
 
 
 def _require_ipopt() -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import InequalityExpression
-from pyomo.mpec import Complementarity
+from pyomo.mpec import Complementarity, complements
 
 from mpec.core.errors import SolverError
 
@@ -22,8 +22,35 @@ def replace_complementarity(model: pyo.Block, *, sos1: bool = False) -> None:
         component.deactivate()
 
 
+def with_native_complementarity(model: pyo.Block) -> pyo.Block:
+    """A copy in which each pair is a constraint that complements a variable, as AMPL's solvers take it.
+
+    NL says by the variable's own bounds what a pair means: at an upper bound, the constraint would change its sign.
+    So each pair gets a variable with a lower bound only.
+    """
+    model = model.clone()
+    for component in list(model.component_objects(Complementarity, active=True)):
+        slacks = _slacks(component)
+        block = pyo.Block()
+        component.parent_block().add_component(f"{component.local_name}_native", block)
+        component.deactivate()
+        block.slack = pyo.Var(range(len(slacks)), domain=pyo.NonNegativeReals)
+        block.slack_is = pyo.Constraint(range(len(slacks)))
+        block.pair = Complementarity(range(len(slacks)))
+        for index, (first, second) in enumerate(slacks):
+            block.slack_is[index] = block.slack[index] == second
+            block.pair.add(index, complements(first >= 0, block.slack[index] >= 0))
+    pyo.TransformationFactory("mpec.nl").apply_to(model)
+    return model
+
+
+def _slacks(component: Complementarity) -> list[list[Any]]:
+    """For each active pair, the two expressions that may not be negative."""
+    return [[_slack(side, component.name) for side in pair._args] for pair in component.values() if pair.active]
+
+
 def _constraint_switches(block: pyo.Block, component: Complementarity, sos1: bool) -> None:
-    slacks = [[_slack(side, component.name) for side in pair._args] for pair in component.values() if pair.active]
+    slacks = _slacks(component)
     big_ms = [[_upper_bound(slack) for slack in pair] for pair in slacks]
     indices = range(len(slacks))
     by_sos = [index for index in indices if sos1 or None in big_ms[index]]

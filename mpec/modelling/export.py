@@ -1,16 +1,19 @@
 """Models as files for other solvers."""
 
 import logging
+import re
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.core.base.label import AlphaNumericTextLabeler, TextLabeler
 from pyomo.mpec import Complementarity
 
 from mpec.core.errors import InputError
 from mpec.core.files.text import refuse_overwrite, write_bytes
-from mpec.modelling.complementarity import replace_complementarity
+from mpec.modelling.complementarity import replace_complementarity, with_native_complementarity
 from mpec.modelling.formulation import Formulation
 
 
@@ -27,6 +30,27 @@ FORMATS = {
     ".nl": _Format("nl", None, (".row", ".col")),
     ".gms": _Format("gams", "* "),
 }
+
+# GAMS takes names of 63 characters. Pyomo adds a few to those of constraints.
+_LONGEST_NAME = 50
+
+
+class _Names:
+    """Names that every reader takes. Nodes can be called anything, so two can be spelt alike, and are then numbered."""
+
+    def __init__(self, spell: Any) -> None:
+        self._spell = spell
+        self._names: ComponentMap = ComponentMap()
+        self._taken: set[str] = set()
+
+    def __call__(self, component: Any) -> str:
+        if component not in self._names:
+            name = re.sub(r"[^\w()]", "_", self._spell(component), flags=re.ASCII)[:_LONGEST_NAME]
+            while name.lower() in self._taken:
+                name = f"{name}_{len(self._taken)}"
+            self._taken.add(name.lower())
+            self._names[component] = name
+        return self._names[component]
 
 
 def describe(formulation: Formulation) -> str:
@@ -45,7 +69,8 @@ def export(formulation: Formulation, path: Path, *, overwrite: bool = False, is_
     suffix = path.suffix.lower()
     file_format = FORMATS[suffix]
     if is_native:
-        model = _with_native_complementarity(model, path)
+        _check_native(model, path)
+        model = with_native_complementarity(model)
     else:
         replace_complementarity(model)  # Some writers would drop it in silence.
     _check_fits(model, path)
@@ -57,19 +82,35 @@ def export(formulation: Formulation, path: Path, *, overwrite: bool = False, is_
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "model").with_suffix(suffix)
         logging.getLogger("pyomo.core").setLevel(logging.ERROR)
-        model.write(str(draft), format=file_format.pyomo_name, io_options={"symbolic_solver_labels": True})
+        model.write(str(draft), format=file_format.pyomo_name, io_options=_writer_options(suffix))
         for file in files:
-            write_bytes(file, header + draft.with_suffix(file.suffix.lower()).read_bytes())
+            # SCIP would take the carriage return of a Windows line end for part of a name.
+            text = draft.with_suffix(file.suffix.lower()).read_bytes().replace(b"\r\n", b"\n")
+            write_bytes(file, header + (_with_one_sos_header(text) if suffix == ".mps" else text))
     return files
 
 
-def _with_native_complementarity(model: pyo.Block, path: Path) -> pyo.Block:
-    """A copy in which each pair is a constraint that complements a variable, as AMPL's solvers take it."""
+def _writer_options(suffix: str) -> dict[str, Any]:
+    if suffix == ".nl":
+        return {"symbolic_solver_labels": True}
+    if suffix == ".gms":
+        return {"labeler": _Names(AlphaNumericTextLabeler())}
+    if suffix == ".mps":  # To minimise is the default, and GLPK refuses OBJSENSE.
+        return {"labeler": _Names(TextLabeler()), "skip_objective_sense": True}
+    return {"labeler": _Names(TextLabeler())}
+
+
+def _with_one_sos_header(text: bytes) -> bytes:
+    """Pyomo starts a section for each set, and neither SCIP nor Gurobi reads a second one."""
+    before, header, sets = text.partition(b"\nSOS\n")
+    return before + header + sets.replace(b"\nSOS\n", b"\n")
+
+
+def _check_native(model: pyo.Block, path: Path) -> None:
     if path.suffix.lower() != ".nl":
         raise InputError(f"{path}: only an .nl file can hold complementarity as it stands")
     if not any(model.component_objects(Complementarity, active=True)):
         raise InputError(f"{path}: this model has no complementarity; the model kkt of a road problem has")
-    return pyo.TransformationFactory("mpec.nl").create_using(model)
 
 
 def _header(formulation: Formulation, comment_mark: str | None) -> str:

@@ -21,6 +21,8 @@ _NEAR_FOR_PAIRS = 1e-6
 _LEAST_WIDTH = 100 * MARGIN
 _LEAST_REDUCED_COST = 1e-7
 _INTEGRALITY = 1e-6
+# The relative error in a curve's value.
+_ROUNDING = 1e-13
 
 
 @dataclass
@@ -145,10 +147,10 @@ class Tightener:
         lower[integers] = np.ceil(lower[integers] - _INTEGRALITY)
         upper[integers] = np.floor(upper[integers] + _INTEGRALITY)
         results, arguments = mccormick.curves.T
-        least = mccormick.curves_at(lower[arguments]) - MARGIN
+        least = mccormick.curves_at(lower[arguments]) * (1 - _ROUNDING) - MARGIN
         # A value that has overflowed narrows nothing.
         lower[results] = np.fmax(lower[results], np.where(least < np.inf, least, np.nan))
-        upper[results] = np.fmin(upper[results], mccormick.curves_at(upper[arguments]) + MARGIN)
+        upper[results] = np.fmin(upper[results], mccormick.curves_at(upper[arguments]) * (1 + _ROUNDING) + MARGIN)
         return not (lower > upper).any()
 
 

@@ -7,6 +7,7 @@ from mpec.core.types import Floats, Indices
 
 # Every new bound is loosened by this much, so that rounding never cuts off a solution.
 MARGIN = 1e-8
+_LAST_DIGITS = 1e-15
 
 _MOST_ROUNDS = 8
 # An interval is narrowed if that leaves less than the first share of it, and calls for another round at the second.
@@ -85,6 +86,8 @@ def _row_range(
             least += factor * (lower[column] if factor > 0.0 else upper[column])
             most += factor * (upper[column] if factor > 0.0 else lower[column])
             size += abs(factor * lower[column])
+            if upper[column] < np.inf:  # Subtracting from a far end loses that end's last digits.
+                size += _LAST_DIGITS / MARGIN * abs(factor * upper[column])
     return least, most, MARGIN * (1.0 + size)
 
 

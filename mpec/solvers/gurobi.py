@@ -32,8 +32,8 @@ class _Builder:
         self.model.setObjective(self._linear(objective))
         for row in rows:
             self._add_row(*row)
-        for level, members in sos_sets:
-            self.model.addSOS(level, [self.columns[index] for index in members])
+        for level, weights in sos_sets:
+            self.model.addSOS(level, [self.columns[index] for index in weights], list(weights.values()))
 
     def _column(self, low: float | None, high: float | None, is_integer: bool) -> Any:
         return self.model.addVar(

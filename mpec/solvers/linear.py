@@ -20,10 +20,14 @@ _DEVEX = 1
 _BY_ROWS = 2
 _MINIMISE = 1
 
-# The reduced cost that counts as 0 on a variable with no bound.
-_NEGLIGIBLE = 1e-9
+# On a variable with no bound, a reduced cost counts as 0 if it is this share of the terms that cancel in it.
+_CANCELLED = 1e-11
+# Duals below this share of the largest are the simplex method's noise.
+_NOISE = 1e-13
 # The allowance for rounding in a bound, as a share of the sizes of its terms.
 _ROUNDING = 1e-13
+# The same for a reduced cost.
+_LAST_DIGITS = 1e-15
 
 
 class Rows(NamedTuple):
@@ -74,6 +78,7 @@ class LinearProgram:
         size = box.shape[1]
         self._rows = rows
         self._transposed = rows.matrix.T
+        self._transposed_sizes = abs(self._transposed)
         self._box = box.copy()
         self._columns = np.arange(size, dtype=np.int32)
         self._has_feasible_basis = False
@@ -141,17 +146,19 @@ class LinearProgram:
         """
         sides = np.where(duals > 0, self._rows.floor, self._rows.ceiling)
         has_side = np.isfinite(sides)
-        duals = np.where(has_side, duals, 0.0)
+        is_signal = np.abs(duals) > _NOISE * np.abs(duals).max(initial=0)
+        duals = np.where(has_side & is_signal, duals, 0.0)
+        sizes = np.abs(costs) + self._transposed_sizes @ np.abs(duals)
         reduced_costs = costs - self._transposed @ duals
         lower, upper = self._box
         ends = np.where(reduced_costs > 0, lower, upper)
         is_unbounded = np.isinf(ends)
         if is_unbounded.any():
-            # A variable with no bound leaves no way to pay for rounding in its reduced cost.
-            if np.abs(reduced_costs[is_unbounded]).max() > _NEGLIGIBLE:
+            # However small a true reduced cost is, a variable with no bound can make it count.
+            if (np.abs(reduced_costs) > _CANCELLED * sizes)[is_unbounded].any():
                 return -math.inf, np.zeros(len(costs))
             reduced_costs[is_unbounded] = 0.0
             ends[is_unbounded] = 0.0
         terms = np.concatenate([duals[has_side] * sides[has_side], reduced_costs * ends])
-        bound = float(terms.sum() - _ROUNDING * np.abs(terms).sum())
+        bound = float(terms.sum() - _ROUNDING * np.abs(terms).sum() - _LAST_DIGITS * (sizes @ np.abs(ends)))
         return (bound, reduced_costs) if math.isfinite(bound) else (-math.inf, np.zeros(len(costs)))

@@ -105,8 +105,9 @@ def _for_gurobi(model: pyo.Block) -> Translation:
 
     objective = tree(next(model.component_data_objects(pyo.Objective, active=True)).expr)
     rows = [(row.lb, tree(row.body), row.ub) for row in model.component_data_objects(pyo.Constraint, active=True)]
+    # The weights say which members of an SOS2 set are neighbours.
     sos_sets = [
-        (constraint.level, [column(variable) for variable in constraint.get_variables()])
+        (constraint.level, {column(variable): float(weight) for variable, weight in constraint.get_items()})
         for constraint in model.component_data_objects(pyo.SOSConstraint, active=True)
     ]
     variables = [(*_bounds(variable), variable.is_integer()) for variable in columns]
@@ -124,8 +125,9 @@ def linear_form(model: pyo.Block, also: Iterable[Any] = ()) -> LinearForm:
     except (InvalidConstraintError, ValueError) as error:
         raise SolverError(f"HiGHS takes linear models only; use SCIP ({error})") from None
     variables = list(ComponentSet([*form.columns, *also]))
-    lower = [-math.inf if variable.lb is None else variable.lb for variable in variables]
-    upper = [math.inf if variable.ub is None else variable.ub for variable in variables]
+    bounds = [_bounds(variable) for variable in variables]
+    lower = [-math.inf if low is None else low for low, _ in bounds]
+    upper = [math.inf if high is None else high for _, high in bounds]
     box = np.array([lower, upper], dtype=float)
     costs = np.zeros(len(variables))
     costs[: len(form.columns)] = form.c.toarray()[0]

@@ -11,6 +11,7 @@ for want of a licence: the user must hear of that, where other failures only wea
 import importlib.util
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -89,6 +90,8 @@ def leave_with(pid: int) -> None:
 
 
 def main(solver: str, parent: int) -> None:
+    # A batch system sends this to every process of a job. The parent decides what follows.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     # Solvers print from C, which would corrupt the conversation.
     line = Line(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -68,10 +68,11 @@ def _utilisation_by_potentials(
     """A link in use lies on a shortest route, so its time is at most a difference of node potentials."""
     graph = instance.graph
     origins, arcs = np.nonzero(matters)
-    differences = most_potential[origins, graph.head[arcs]] - least_potential[origins, graph.tail[arcs]]
+    # Rounding is relative to the potentials, which can be far larger than their difference.
+    at_heads = most_potential[origins, graph.head[arcs]] * (1 + 1e-12)
+    differences = at_heads - least_potential[origins, graph.tail[arcs]]
     most_times = np.zeros(graph.link_count)
     np.maximum.at(most_times, graph.link[arcs], differences)
-    most_times *= 1 + 1e-12
     pairs = zip(instance.latencies, most_times, strict=True)
     return np.array([_rounded_up(latency, latency.utilisation_at(time)) for latency, time in pairs])
 

@@ -47,3 +47,25 @@ def test_without_ipopt_it_is_skipped_with_the_reason(monkeypatch):
     comparison = mpec.compare(load("nine-node"), ["do-nothing", "scholtes"])
     assert "mpec-bench[ipopt]" in comparison.skipped["scholtes"]
     assert not comparison.failed
+
+
+def test_a_line_whose_flows_are_all_determined():
+    """Its balances repeat each other, and Ipopt fails on dependent equations."""
+    result = mpec.solve(fault("scholtes-line"), "scholtes")
+    assert (result.objective, result.reason) == (pytest.approx(1295.10, abs=0.01), None)
+
+
+def test_a_failure_of_ipopt_is_told(monkeypatch):
+    from mpec.heuristics.baselines import ipopt
+
+    monkeypatch.setitem(ipopt._OPTIONS, "ipopt.max_iter", 1)
+    result = mpec.solve(fault("scholtes-line"), "scholtes")
+    assert "Maximum_Iterations_Exceeded" in result.reason
+    assert result.details["programs_solved"] == 0 < result.details["programs"]
+
+
+def test_an_option_file_in_the_working_folder_is_not_read(tmp_path, monkeypatch, capfd):
+    (tmp_path / "ipopt.opt").write_text("print_level 5\nmax_iter 0\ntol 1e9\n")
+    monkeypatch.chdir(tmp_path)
+    assert mpec.solve(fault("scholtes-line"), "scholtes").objective == pytest.approx(1295.10, abs=0.01)
+    assert capfd.readouterr().out == ""

@@ -9,12 +9,15 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.mpec import Complementarity, complements
+from scipy.sparse import csr_array
 
 from mpec.core.errors import SolverError
 from mpec.core.run import Ledger, Run
 from mpec.core.settings import Settings
 from mpec.modelling.complementarity import replace_complementarity
+from mpec.optimisation.propagation import propagate
 from mpec.solvers import minimise, process
+from mpec.solvers.linear import LinearProgram, Rows
 from tests.support import triangle
 
 both = pytest.mark.parametrize("solver", ["highs", "scip"])
@@ -154,3 +157,34 @@ def test_gurobi_gives_a_bound_on_a_continuous_nonconvex_model(seed):
     bound = minimise(model, "gurobi", run, on_solution=lambda: None, gap=0.5, options=hasty).bound
     assert 0 < bound <= 100 + ((corners @ weights) * corners).sum(axis=1).min() + 1e-6
     assert bound < pyo.value(model.cost) - 1e-6
+
+
+@pytest.mark.parametrize("solver", ["scip", "gurobi"])
+def test_the_weights_of_an_sos2_set_say_which_members_are_neighbours(solver):
+    """By weight the order is 0, 2, 1, so the two that pay can both be positive."""
+    if solver == "gurobi":
+        pytest.importorskip("gurobipy")
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), bounds=(0, 1))
+    model.two = pyo.SOSConstraint(sos=2, rule=lambda model: (list(model.x.values()), [1, 3, 2]))
+    model.cost = pyo.Objective(expr=3 - model.x[0] + model.x[1] - model.x[2])
+    assert call(model, solver).bound == pytest.approx(1)
+
+
+def test_a_tiny_reduced_cost_on_a_variable_with_no_bound_proves_nothing():
+    """y + 1e-10 · x ≥ 1 allows y = 0. HiGHS ignores that coefficient, and answers 1, or "infeasible" if y ≤ 0.5."""
+    rows = Rows(csr_array([[1e-10, 1.0]]), np.array([1.0]), np.array([np.inf]))
+    for most in (5, 0.5):
+        program = LinearProgram()
+        program.load(rows, np.array([[0, 0], [np.inf, most]], float))
+        assert program.minimise(np.array([0.0, 1.0]), 30).bound <= 0
+
+
+def test_propagation_from_a_far_bound_keeps_the_solution():
+    """x ≥ 0.1 exactly. Reached as 1e12 less a slack, that loses four digits."""
+    box = np.array([[0.0], [1e12 + 0.5]])
+    row = np.array([0, 1], np.int32), np.array([0], np.int32), np.array([1.0])
+    for least in (0.1, 0.3, 0.7):
+        narrowed = box.copy()
+        assert propagate(*row, np.array([least]), np.array([np.inf]), np.empty((0, 2), int), narrowed)
+        assert narrowed[0, 0] <= least
