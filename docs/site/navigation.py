@@ -30,6 +30,7 @@ SECTIONS = {
         "gallery.md",
         "records/index.md",
         "docs/papers.md",
+        "docs/best-scale.md",
         "docs/best-of-two.md",
         "docs/performance.md",
         "docs/related-work.md",

@@ -24,6 +24,8 @@ _NOTES = (
     "instance that the folder held before. So the worst case lies between worst known and the guarantee.",
     "The worst known instance is METHOD-CLASS.json, or PROBLEM-METHOD-CLASS.json where problems share the method's "
     "name. Links and exact are its size and the status of its optimum. mpec compare on it shows the ratio again.",
+    "Methods run at their default settings. So the guarantee of best-scale, like that of an approximation scheme, "
+    "includes the factor 1 + ε = 1.05.",
     "The search's numbers range from 1/1000 to 1000. Where there is no guarantee, that may be all that limits a ratio.",
 )
 

@@ -36,6 +36,7 @@ _SHARES = {
     "bring-to-equilibrium": dict.fromkeys(("affine", "quartic", "queue"), 0.1),
     "scale-uniformly": dict.fromkeys(("affine", "quartic", "queue"), 0.3),
     "best-of-two": {"affine": 2.0, "quartic": 1.0, "queue": 2.5},
+    "best-scale": dict.fromkeys(("affine", "quartic", "queue"), 1.0),
     "convex-relaxation": dict.fromkeys(("affine", "quartic"), 1.0),
     "system-optimal": {"affine": 1.0, "quartic": 1.0, "queue": 0.5, "existing-affine": 0.5},
     "build-all": {"no-budget-affine": 1.0},
@@ -185,6 +186,9 @@ def _examine(effort: Effort, case: _Case, on_progress: Callable[[int, float], No
 def _generated(case: _Case) -> Instance | None:
     if (case.problem, case.method) == ("cndp", "system-optimal") and case.kind in POWERS:
         return generate("shared-route", degree=POWERS[case.kind])
+    if case.method == "best-scale":
+        shape = {"degree": POWERS[case.kind]} if case.kind in POWERS else {"queue": True}
+        return generate("relaxation-gap", size=64, **shape)
     if case.method == "scale-uniformly" and case.kind in POWERS:
         # Its bound (√p + √(μ(1 − p)))² peaks at this routing share.
         share = 1 / (1 + LatencyClass(POWERS[case.kind]).anarchy)

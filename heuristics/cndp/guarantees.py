@@ -11,6 +11,14 @@ from mpec.core.method import Proposal
 from mpec.core.types import Floats
 from mpec.network.latency_class import LatencyClass
 
+# Concave latencies have the constants of affine ones.
+TABLE_1_CLASSES = {
+    "concave": LatencyClass(1),
+    "convex": LatencyClass(inf),
+    **{f"degree {n}": LatencyClass(float(Fraction(n))) for n in ("0", "1/4", "1/3", "1/2", "1", "2", "3", "4")},
+    "any degree": LatencyClass(inf),
+}
+
 
 def either_alone(latencies: LatencyClass) -> float:
     """Theorems 5 and 6: 1 + μ."""
@@ -51,12 +59,7 @@ def break_even_share(latencies: LatencyClass) -> float:
 
 def table_1() -> list[tuple[str, float, float]]:
     """The rows of the paper's Table 1: a class, the ratio of either algorithm, and that of the better one."""
-    # Concave latencies have the γ and μ of affine ones.
-    degrees = {"concave": 1, "convex": inf}
-    degrees |= {f"degree {text}": float(Fraction(text)) for text in ("0", "1/4", "1/3", "1/2", "1", "2", "3", "4")}
-    degrees["any degree"] = inf
-    classes = {name: LatencyClass(degree) for name, degree in degrees.items()}
-    return [(name, either_alone(latencies), better_of_both(latencies)) for name, latencies in classes.items()]
+    return [(name, either_alone(latencies), better_of_both(latencies)) for name, latencies in TABLE_1_CLASSES.items()]
 
 
 def propose(design: Floats, relaxed: Relaxation, in_general: float, at_its_share: float) -> Proposal:

@@ -6,7 +6,12 @@ import pytest
 
 from mpec.experiments.reproduce import promises
 from mpec.experiments.reproduce.budgeted_cndp import findings as budgeted
-from mpec.experiments.reproduce.cndp.findings import relaxation_at_its_worst, relaxation_in_practice, worst_case
+from mpec.experiments.reproduce.cndp.findings import (
+    best_scale_in_practice,
+    relaxation_at_its_worst,
+    relaxation_in_practice,
+    worst_case,
+)
 from mpec.experiments.reproduce.expansion.findings import (
     dca_against_rerouting,
     dca_by_protocol,
@@ -38,6 +43,12 @@ def test_the_relaxation_beats_the_repairs_only_if_it_mostly_does():
     text = relaxation_in_practice(cndp(1.0, 1.1), cndp(1.0)[:0])
     assert "does not usually beat" in text
     assert "public" not in text
+
+
+def test_best_scale_is_counted_against_the_cheapest_other_method():
+    others = {"bring-to-equilibrium": 1.2, "scale-uniformly": 1.1, "best-of-two": 1.1, "system-optimal": 1.15}
+    results = results_of({str(cost): others | {"best-scale": cost} for cost in (1.05, 1.1, 1.12)})
+    assert "1 of 3 random networks, ties with the best of them on 1 and loses on 1." in best_scale_in_practice(results)
 
 
 def test_the_relaxations_bad_cases_are_told_only_if_there_are_any():

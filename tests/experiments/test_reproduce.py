@@ -5,11 +5,14 @@ import pandas as pd
 import pytest
 
 import mpec
-from mpec.experiments import generate
+from mpec.experiments import generate, read_results
+from mpec.experiments.report.drawing.style import new_axes
 from mpec.experiments.reproduce import REPRODUCTIONS
 from mpec.experiments.reproduce.budgeted_cndp.examples import dipole_delays, nonconvex_delays
+from mpec.experiments.reproduce.cndp import degrees
 from mpec.experiments.reproduce.expansion.printed import PRINTED
 from mpec.problems import PROBLEMS
+from tests.experiments.report.drawn import curve
 from tests.support import ROOT, released_methods
 
 
@@ -39,6 +42,21 @@ def test_cndp(cli):
     assert len(reproduced(cli, "cndp", "table-1")) == 11
     assert "Every guarantee from the formulas rounds to" in Path("out/cndp/README.md").read_text("utf-8")
     assert list(pd.read_csv("out/cndp/worst-case.csv")["measured"]) == [1.18477, 1.40579]
+    assert "1.08000,1.10581,1.12557" in Path("out/cndp/best-scale.csv").read_text("utf-8")
+    assert "ties with the best of them on" in Path("out/cndp/README.md").read_text("utf-8")
+
+    results = read_results("out/cndp/run")
+    axes = new_axes()
+    degrees.picture(results).draw(axes)
+    powers, bounds = curve(axes, "best-scale: its guarantee").T
+    exponents = 1 / (powers + 1) - (powers + 1) ** (1 / powers)
+    assert bounds == pytest.approx(1 / (1 - powers / (powers + 1) * np.exp(exponents)))
+    for label, affine in [("the paper's guarantee", 49 / 41), ("its true worst case", 1.18477)]:
+        assert np.interp(1, *curve(axes, f"best-of-two: {label}").T) == pytest.approx(affine, abs=1e-4)
+    built = curve(axes, "best-scale: worst built to be bad")
+    assert built == pytest.approx(np.array([(1, 1.10581), (4, 1.23508), (400, 1.45584)]), rel=1e-3)
+    drawn = results[(results["method"] == "best-of-two") & (results["group"] == "cubic")]
+    assert dict(curve(axes, "best-of-two: worst random network"))[3] == drawn["ratio_low"].max()
 
 
 @pytest.mark.slow

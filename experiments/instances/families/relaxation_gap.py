@@ -52,7 +52,7 @@ def relaxation_gap(
         return {"from": tail, "to": head, "latency": latency, **rest}
 
     links = [{"from": "a", "to": "t", "latency": shared.latency.model_dump(), "price": shared.price}]
-    trips = [{"from": "r" if private_link else "a", "to": "t", "demand": 1}]
+    trips: list[Keys] = [{"from": "r" if private_link else "a", "to": "t", "demand": 1}]
     if private_link:
         links += [constant("r", "a", 0), links[0] | {"from": "r", "price": shared.price * (1 + _MARGIN)}]
     for number, (time, demand) in enumerate(zip(alternatives, demands, strict=True), start=1):

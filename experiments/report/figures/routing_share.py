@@ -13,14 +13,15 @@ from mpec.experiments.report.analysis.summary import heuristic_rows
 from mpec.experiments.report.drawing.style import colour, dots, legend, line, new_axes, numbered, small_font
 from mpec.experiments.report.figures.series import RATIO, Series, series_of
 from mpec.experiments.report.numbers import with_fraction
-from mpec.heuristics.cndp import guarantees, sharper_bound
+from mpec.heuristics.cndp import guarantees, scale_bound, sharper_bound
 from mpec.network.latency_class import LatencyClass
 
 _BRING = "bring-to-equilibrium"
 _SCALE = "scale-uniformly"
+_BEST_SCALE = "best-scale"
 _REPAIRS = _BRING, _SCALE, "best-of-two"
 # Their instances are built to be bad, so they say nothing of typical ones.
-_CONSTRUCTED = "private-route", "shared-route"
+_CONSTRUCTED = "private-route", "shared-route", "relaxation-gap"
 _GREY = "0.35"
 _SHADE: dict[str, Any] = {"color": "0.5", "alpha": 0.13, "linewidth": 0, "zorder": 0}
 
@@ -46,6 +47,8 @@ def plot_routing_share(results: pd.DataFrame, axes: Axes | None = None) -> Axes:
         _draw_marks(axes, method)
     if len(rows):
         _draw_bounds(axes, LatencyClass(rows["degree"].max()), rows["ratio_low"].max())
+    if (rows["algorithm"] == _BEST_SCALE).any():
+        _draw_best_scale(axes, LatencyClass(rows["degree"].max()))
     if is_constructed(rows).any():
         key: dict[str, Any] = dots(0) | {"color": _GREY}
         axes.plot([], [], **_filled(key), label="filled: built to be bad")
@@ -95,6 +98,16 @@ def _draw_bounds(axes: Axes, latencies: LatencyClass, highest_mark: float) -> No
     if has_sharper:
         text = f"its true worst case: {sharper_bound.true_worst_case(latencies):.4f}"
         _mark_crossing(axes, latencies, sharper_bound.worst_share(latencies), text, 1 + 1.06 * reach)
+
+
+def _draw_best_scale(axes: Axes, latencies: LatencyClass) -> None:
+    """Its bound as ε falls to 0."""
+    least = sharper_bound.least_share(latencies) if latencies.degree else 0.0
+    shares = np.linspace(least, 1, 201)
+    ratios = [scale_bound.best_scale_at(latencies, share) for share in shares]
+    look = line(2, 1.2) | {"color": colour(*numbered([_BEST_SCALE]))}
+    peak = scale_bound.best_scale_ratio(latencies)
+    axes.plot(shares, ratios, **look, zorder=1, label=f"best-scale: its bound, up to {peak:.4f}")
 
 
 def _mark_crossing(axes: Axes, latencies: LatencyClass, share: float, text: str, height: float) -> None:

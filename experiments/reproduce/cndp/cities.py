@@ -9,7 +9,7 @@ from mpec.experiments.report.analysis.recipes import option_in
 from mpec.experiments.report.document import Table
 from mpec.experiments.report.figures import with_routing_share
 from mpec.experiments.report.numbers import interval, number
-from mpec.experiments.reproduce.cndp.table_1 import METHODS
+from mpec.experiments.reproduce.cndp.table_1 import SUITE_METHODS
 from mpec.experiments.reproduce.reproduction import Line, Parts, fixed, grouped, under
 
 # The networks' units differ. In each, these prices take p from near 1 to near its least.
@@ -24,7 +24,7 @@ _SECONDS = 20
 
 def entries(quick: bool) -> list[dict[str, Any]]:
     """For the networks that are here, since the rest of the reproduction needs no download."""
-    methods = [{"name": "exact", "time_limit": 1 if quick else _SECONDS}, *METHODS]
+    methods = [{"name": "exact", "time_limit": 1 if quick else _SECONDS}, *SUITE_METHODS]
     return [
         {"network": network, "problem": "cndp", "options": {"price": prices}, "methods": methods}
         for network, prices in list(PRICES.items())[: 1 if quick else None]

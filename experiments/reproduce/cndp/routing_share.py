@@ -10,20 +10,15 @@ from matplotlib.axes import Axes
 from mpec.experiments.report.document import Picture, Table
 from mpec.experiments.report.figures import plot_routing_share, with_routing_share
 from mpec.experiments.report.findings import Duel, costs_by_method, counted
-from mpec.experiments.report.numbers import interval
-from mpec.experiments.reproduce.cndp.table_1 import FEATURED, METHODS
-from mpec.experiments.reproduce.reproduction import Parts, fixed, grouped, mean_ratio, under, worst_ratio
-from mpec.heuristics.cndp.guarantees import better_of_both
-from mpec.heuristics.cndp.sharper_bound import least_share, sharper_scaling_at, true_worst_case
+from mpec.experiments.reproduce.cndp.degrees import WORST
+from mpec.experiments.reproduce.cndp.table_1 import BEST_SCALE, FEATURED, METHODS
+from mpec.experiments.reproduce.reproduction import Parts, grouped, mean_ratio, under, worst_ratio
+from mpec.heuristics.cndp.sharper_bound import least_share, sharper_scaling_at
 from mpec.network.latency_class import LatencyClass
 
 _BANDS = [0, 0.2, 0.4, 0.6, 0.8, 0.95, 1]
-_DEGREES = [0.5, 1, 2, 3, 4, 16, 100]
 _POWERS = {"affine": 1, "quartic": 4}
-_SHORT = dict(zip(["bring", "scale", "best-of-two", "system"], METHODS, strict=True))
-# The table of the worst case has five decimals, so its proofs need six.
-_PRECISE = [{"name": "exact", "gap": 1e-6}, *METHODS]
-WORST = "the worst case"
+_SHORT = dict(zip(["bring", "scale", "best-of-two", "system", BEST_SCALE], METHODS, strict=True))
 _TIGHT = "private route, {}"
 # A ratio this near a bound counts as meeting it.
 _MEETS = 1e-3
@@ -33,7 +28,7 @@ _COLUMNS = 1.85
 
 def entries(quick: bool) -> list[dict[str, Any]]:
     family = {"problem": "cndp", "generator": "private-route"}
-    found = [family | {"options": {"degree": [1, 4] if quick else _DEGREES}, "group": WORST, "methods": _PRECISE}]
+    found = []
     for kind, degree in _POWERS.items():
         shares = np.linspace(least_share(LatencyClass(degree)), 1, 4 if quick else 14)[1:-1].round(3).tolist()
         found.append(family | {"options": {"degree": degree, "routing_share": shares}, "group": _TIGHT.format(kind)})
@@ -54,8 +49,9 @@ def picture(results: pd.DataFrame, kind: str) -> Picture:
     notes = [
         "The relaxation designs the network as if traffic could be told where to go. System-optimal builds that design "
         "as it is. Bring-to-equilibrium and scale-uniformly are the paper's two repairs of it, and best-of-two takes "
-        "the cheaper. Each instance has a mark for all but best-of-two, at the share p of the relaxation's cost "
-        "that is travel time. The curves are proven upper bounds, and rings mark where they cross.",
+        "the cheaper. Best-scale multiplies its capacities by the best factor. Each instance has a mark for all but "
+        "best-of-two, at the share p of the relaxation's cost that is travel time. The curves are proven upper bounds, "
+        "and rings mark where those of the two repairs cross.",
         f"Hollow marks: {counted(drawn['instance'].nunique(), 'random network')} with {kind} latencies, of "
         f"{links.min()} to {links.max()} links. {_on_constructed(built, kind)}",
     ]
@@ -74,7 +70,9 @@ def _plot(rows: pd.DataFrame, kind: str, axes: Axes) -> None:
 
 def _on_constructed(rows: pd.DataFrame, kind: str) -> str:
     if kind not in _POWERS:
-        return "Our sharper bound does not cover them, and we do not know whether their guarantee can be reached."
+        return (
+            "Our bound for scale-uniformly does not cover them, and we do not know whether best-of-two can reach 9/5."
+        )
     latencies = LatencyClass(_POWERS[kind])
     scaled = rows[rows["method"] == "scale-uniformly"]
     bounds = scaled["routing_share"].map(partial(sharper_scaling_at, latencies))
@@ -88,9 +86,8 @@ def _on_constructed(rows: pd.DataFrame, kind: str) -> str:
 
 def parts(results: pd.DataFrame) -> Parts:
     yield _bands(with_routing_share(results[results["group"].isin(FEATURED)]))
-    for kind in FEATURED[1:]:
+    for kind in FEATURED:
         yield picture(results, kind)
-    yield _worst_case(with_routing_share(results[results["group"] == WORST]))
 
 
 def _bands(rows: pd.DataFrame) -> Table:
@@ -100,40 +97,20 @@ def _bands(rows: pd.DataFrame) -> Table:
         for band, own in rows[rows["group"] == kind].groupby("band", observed=True):
             by_method = {method: own[own["method"] == method] for method in METHODS}
             costs = costs_by_method(own, METHODS)
-            bring, scale, better, plain = (costs[method] for method in METHODS)
+            bring, scale, better, plain, best = (costs[method] for method in METHODS)
             repairs = Duel.of(bring, scale)
             wins = {"bring": repairs.wins, "scale": repairs.losses, "system": Duel.of(plain, better).wins}
+            wins[BEST_SCALE] = Duel.of(best, np.fmin(plain, better)).wins
+            worst = {name: worst_ratio(by_method[_SHORT[name]]) for name in ("best-of-two", "system", BEST_SCALE)}
             table_rows.append(
                 under("", {"latencies": kind, "p": f"{band.left:g} to {band.right:g}", "instances": len(costs)})
                 | under("wins", wins)
                 | under("mean ratio", {name: mean_ratio(by_method[method]) for name, method in _SHORT.items()})
-                | under(
-                    "worst ratio", {name: worst_ratio(by_method[_SHORT[name]]) for name in ("best-of-two", "system")}
-                )
+                | under("worst ratio", worst)
             )
     note = (
-        "Bring is bring-to-equilibrium, scale is "
-        "scale-uniformly, and system is system-optimal. The first two win against each other, and system against both. "
+        "Bring is bring-to-equilibrium, scale is scale-uniformly, and system is system-optimal. The first two win "
+        "against each other, system against both, and best-scale against all three. "
         "Costs within 1e-4 of each other tie."
     )
     return Table("wins", "Which algorithm wins at which routing share", grouped(table_rows), [note])
-
-
-def _worst_case(rows: pd.DataFrame) -> Table:
-    plain = rows[rows["method"] == "system-optimal"].set_index("instance")["ratio_low"]
-    table_rows = [
-        {
-            "degree": f"{row.degree:g}",
-            "p": fixed(row.routing_share, 4),
-            "measured": fixed(row.ratio_low, 5) if row.proven else interval(row.ratio_low, row.ratio_high, False),
-            "true worst case (ours)": fixed(true_worst_case(LatencyClass(row.degree)), 5),
-            "guarantee (the paper's formula)": fixed(better_of_both(LatencyClass(row.degree)), 5),
-            "system-optimal": fixed(plain[row.instance], 5),
-        }
-        for row in rows[rows["method"] == "best-of-two"].itertuples()
-    ]
-    note = (
-        "Measured is best-of-two on the generator private-route, over the optimum that exact proves. The last column "
-        "is system-optimal on the same instance."
-    )
-    return Table("worst-case", "The true worst case of best-of-two", pd.DataFrame(table_rows), [note])

@@ -7,11 +7,16 @@ import pandas as pd
 from mpec.experiments.report.document import Table
 from mpec.experiments.report.numbers import with_fraction
 from mpec.experiments.reproduce.reproduction import differs, grouped, under, worst_ratio
-from mpec.heuristics.cndp.guarantees import table_1
+from mpec.heuristics.cndp.guarantees import TABLE_1_CLASSES, table_1
+from mpec.heuristics.cndp.scale_bound import best_scale_ratio
 
 ALGORITHMS = ["bring-to-equilibrium", "scale-uniformly", "best-of-two"]
 # The relaxation's own capacities are the baseline that the paper's algorithms have to beat.
-METHODS = [*ALGORITHMS, "system-optimal"]
+BEST_SCALE = "best-scale"
+METHODS = [*ALGORITHMS, "system-optimal", BEST_SCALE]
+# At the default ε of 0.05, best-scale could err by more than most methods differ.
+EPSILON = 0.001
+SUITE_METHODS = [{"name": name, "epsilon": EPSILON} if name == BEST_SCALE else name for name in METHODS]
 _ROOTS = ["fourth-root", "cube-root", "square-root"]
 _POWERS = ["affine", "quadratic", "cubic", "quartic"]
 _CONVEX = ["queue", "piecewise"]
@@ -57,9 +62,14 @@ def entries(quick: bool) -> list[dict[str, Any]]:
 
 
 def guarantee_table() -> Table:
-    rows = [(name, *map(with_fraction, ratios)) for name, *ratios in table_1()]
-    cells = pd.DataFrame(rows, columns=["latencies", "either algorithm", "best-of-two"])
-    return Table("guarantees", "CNDP guarantees, from the formulas", cells)
+    rows = [(name, *map(with_fraction, ratios), _ours(name)) for name, *ratios in table_1()]
+    cells = pd.DataFrame(rows, columns=["latencies", "either algorithm", "best-of-two", BEST_SCALE])
+    note = "The first two columns are the paper's. The last is from docs/best-scale.md, and is multiplied by 1 + ε."
+    return Table("guarantees", "CNDP guarantees, from the formulas", cells, [note])
+
+
+def _ours(name: str) -> str:
+    return with_fraction(best_scale_ratio(TABLE_1_CLASSES[name]))
 
 
 def table(results: pd.DataFrame) -> Table:
@@ -69,13 +79,14 @@ def table(results: pd.DataFrame) -> Table:
         paper_either, paper_both, kinds = _ROWS[name]
         rows = results[results["group"].isin(kinds)]
         instances = rows.drop_duplicates("instance")
-        bring, scale, better, plain = (worst_ratio(rows[rows["method"] == method]) for method in METHODS)
+        bring, scale, better, plain, best = (worst_ratio(rows[rows["method"] == method]) for method in METHODS)
         table_rows.append(
             under("", {"latencies": name, "instances": len(instances), "proven": instances["proven"].sum()})
             | under("either algorithm", {"paper": paper_either, "formula": with_fraction(either)})
             | under("either algorithm", {"worst: bring": bring, "worst: scale": scale})
             | under("best-of-two", {"paper": paper_both, "formula": with_fraction(both), "worst": better})
             | under("system-optimal", {"worst": plain})
+            | under(BEST_SCALE, {"formula": _ours(name), "worst": best})
         )
         differences += [
             f"For {name} the formula gives {ours:.4f}, and the paper prints {printed}."
@@ -88,6 +99,7 @@ def table(results: pd.DataFrame) -> Table:
         f"They are on random grids and planar graphs of {results['links'].min()} to {results['links'].max()} "
         "links, over the whole range of the routing share. Concave pools the roots and affine latencies, convex pools "
         "M/M/1 and piecewise linear latencies, and any degree pools the polynomials up to degree 4.",
+        f"Best-scale and its formula are ours too (docs/best-scale.md, not refereed). It ran with ε = {EPSILON:g}.",
         *(differences or ["Every guarantee from the formulas rounds to the figure that the paper prints."]),
     ]
     return Table("table-1", "Table 1: guarantees, and the worst measured ratios", grouped(table_rows), notes)

@@ -183,6 +183,19 @@ def test_the_routing_share_has_each_run_at_its_share_under_the_closed_forms():
     assert not {"our", "ours"} & set(words.split())
 
 
+def test_the_routing_share_has_the_bound_of_best_scale_only_where_that_ran():
+    results = table_of(RUNS, details=lambda run: {"degree": 1, "routing_share": 0.7})
+    label = "best-scale: its bound, up to 1.1256"
+    results = results.replace({"algorithm": {"mine": "scale-uniformly"}})
+    assert label not in labels(experiments.plot_routing_share(results))
+    shares, ratios = curve(
+        experiments.plot_routing_share(results.replace({"algorithm": {"frail": "best-scale"}})), label
+    ).T
+    loads = np.linspace(1e-4, 2, 20_000)
+    by_grid = [min((2 * p + (1 - p) * (0.5 + np.log(2 / loads))) / (2 - loads / 2)) for p in shares]
+    assert ratios == pytest.approx(by_grid, abs=1e-4)
+
+
 def test_the_network_has_each_link_at_its_nodes_with_its_flow_and_value():
     """Two links are parallel, one has no flow, and the flow of one runs against it."""
     places = {"s": (0, 0), "a": (4, 3), "t": (8, 0), "x": (4, -3)}
