@@ -10,7 +10,7 @@ from mpec.experiments.cli import flags
 if TYPE_CHECKING:
     from mpec.core.instance import Instance
 
-_LIST_HELP = "Link numbers from 0, or ends: 3,7 or '1->2,4->5'."
+_LIST_HELP = "Indices from 0, ids or ends: 3,7 or id=3,id=7 or '1->2,4->5'."
 
 
 def generate(

@@ -48,6 +48,10 @@ def _print_design(result: Result, instance: Instance) -> None:
         for index, link in enumerate(instance.links)
         if result.design[index]
     ]
+    if ids := instance.link_ids:
+        columns.insert(1, "id")
+        changed_ids = [link_id for link_id, value in zip(ids, result.design, strict=True) if value]
+        rows = [(row[0], ABSENT if one is None else one, *row[1:]) for row, one in zip(rows, changed_ids, strict=True)]
     if sizes := result.details.get("sizes"):
         columns.append("size")
         built_sizes = [size for size, value in zip(sizes, result.design, strict=True) if value]

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -59,10 +60,11 @@ def assign(
     if found is None:
         raise KeyboardInterrupt
     if flows:
-        write_text(flows, tntp.format_flows(network.ends, found.flows, found.times + tolls))
+        write_text(flows, tntp.format_flows(network.ends, found.flows, found.times + tolls, network.link_ids))
 
     names = "total_travel_time", "beckmann", "objective", "lower_bound", "relative_gap", "converged", "iterations"
-    _show({name: getattr(found, name) for name in names} | {"seconds": seconds}, found.flows.tolist(), json)
+    facts = {name: getattr(found, name) for name in names} | {"seconds": seconds}
+    _show(facts, found.flows.tolist(), network.link_ids, json)
     if not found.converged:
         print(f"mpec: not converged: the relative gap is {found.relative_gap:.1e}, not {gap:g}", file=sys.stderr)
         raise Exit(0 if stop.is_set() else 1)
@@ -82,15 +84,16 @@ def _assign_potential(instance: "Potential", source: str, flows: Path | None, js
     facts = {"resistance": found.resistance, "relative_gap": found.error, "seconds": clock.now() - started}
     if flows:
         tails, heads = found.potentials[instance.ends.T]
-        write_text(flows, format_flows([(link.tail, link.head) for link in instance.links], found.flows, tails - heads))
-    _show(facts, found.flows.tolist(), json)
+        ends = [(link.tail, link.head) for link in instance.links]
+        write_text(flows, format_flows(ends, found.flows, tails - heads, instance.link_ids))
+    _show(facts, found.flows.tolist(), instance.link_ids, json)
 
 
-def _show(facts: dict[str, Any], flows: list[float], json: bool) -> None:
+def _show(facts: dict[str, Any], flows: list[float], link_ids: Sequence[object] | None, json: bool) -> None:
     from mpec.core.files.records import format_json
 
     if json:
-        print(format_json({"format": 1, **facts, "flows": flows}), end="")
+        print(format_json({"format": 1, **facts, "flows": flows, "link_ids": link_ids}), end="")
         return
     styles = {"relative_gap": ".1e", "seconds": ".3f", "resistance": ".9g"}
     for name, value in facts.items():

@@ -50,7 +50,7 @@ def _as_it_stands(instance: Instance, source: str, how: Reading) -> Network | Po
     """With nothing built and no tolls. Links with levels are at their first."""
     if isinstance(instance, Potential):
         return instance
-    links: list[Data] = [{"from": link.tail, "to": link.head} for link in instance.links]
+    links: list[Data] = [{"id": link.id, "from": link.tail, "to": link.head} for link in instance.links]
     if isinstance(instance, RoadInstance):
         for link, latency, capacity in zip(links, instance.latencies, instance.capacities.tolist(), strict=True):
             link |= {"latency": latency, "capacity": capacity}

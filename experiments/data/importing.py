@@ -11,6 +11,7 @@ from mpec.core.instance import Instance
 from mpec.core.options import check_options, options_of, split_options
 from mpec.experiments.data.datasets import look_up
 from mpec.experiments.data.locating import beside, locate, locate_trips, with_net
+from mpec.formats.foreign import refuse_foreign
 from mpec.formats.roads.network import Network
 from mpec.formats.roads.problems import pose_on
 from mpec.formats.tables.instances import read_tables
@@ -50,6 +51,7 @@ def import_network(
         return pose_on(read_files(first, second, problem or "cndp", options), problem or "cndp", through_zones, options)
     if problem not in (None, "potential"):
         raise InputError(f"{path}: gas and power networks pose the problem potential, not {problem}")
+    refuse_foreign(path, but_xml=True)
     files = _utility_files(path, second)
     read: Callable[..., Utility] = read_matpower if path.suffix.lower() == ".m" else read_gaslib
     for_reading, rest = split_options(read, options)
@@ -80,10 +82,11 @@ def read_files(
     """TNTP files, tables or GMNS. `costs` says which of the links' length and toll the caller counts."""
     links = sndlib_file(first) or locate(first, "links")
     file = split_sheet(links).file
-    if file.suffix.lower() == ".json":
-        raise InputError(f"{file}: a JSON file is not imported; if it is an instance, other commands take it as it is")
     if is_sndlib(file):
         raise InputError(f"{file}: an SNDlib network has no latencies; make an instance of it with `mpec import`")
+    refuse_foreign(file)
+    if file.suffix.lower() == ".json":
+        raise InputError(f"{file}: a JSON file is not imported; if it is an instance, other commands take it as it is")
     if has_tntp_layout(file, "links"):
         net, trips_file, nodes = with_net(links, first, second)
         return read_network(net, trips_file, nodes if wants_coordinates else None, options, costs)

@@ -177,11 +177,12 @@ class CapacityInstance(RoadInstance):
             raise RejectedDesignError(f"the design spends {spent:.9g}, but the budget is {self.spending_limit:.9g}")
         if self.spending_limit == 0:  # A spending that underflows would open a link for nothing.
             for link in np.flatnonzero((added > 0) & (self.prices > 0)):
-                raise RejectedDesignError(f"the design adds {added[link]:.9g} to link {link}, but the budget is 0")
+                name = self._link_name(link)
+                raise RejectedDesignError(f"the design adds {added[link]:.9g} to {name}, but the budget is 0")
         for link in np.flatnonzero(added > self.max_added * (1 + TOLERANCE)):
             has_price = self.links[link].price is not None
             limit = f"its limit is {self.max_added[link]:.9g}" if has_price else "it has no price"
-            raise RejectedDesignError(f"the design adds {added[link]:.9g} to link {link}, but {limit}")
+            raise RejectedDesignError(f"the design adds {added[link]:.9g} to {self._link_name(link)}, but {limit}")
 
     def _rescaled_fields(self, typical_cost: float, investment_unit: float | None) -> tuple[dict[str, Any], Units]:
         """Investment is measured like total travel time, unless it has a unit of its own."""
@@ -223,9 +224,9 @@ class Cndp(CapacityInstance):
         if self.price_power != 1:
             return f"price_power is {self.price_power:g}"
         for link in np.flatnonzero(self.always_open & ~self.is_constant):
-            return f"link {link} has existing capacity"
+            return f"{self._link_name(link)} has existing capacity"
         for link in np.flatnonzero(~self.always_open & (self.max_added > 0) & np.isfinite(self.max_added)):
-            return f"link {link} has max_added"
+            return f"{self._link_name(link)} has max_added"
         return None
 
     def require_from_scratch(self) -> None:

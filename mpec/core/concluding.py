@@ -157,5 +157,6 @@ def _findings(ledger: Ledger, settings: Settings) -> dict[str, Any]:
         "details": {**details, **evaluation.details},
         "design": ledger.design.astype(ledger.instance.design_type).tolist(),
         "flows": evaluation.flows.tolist(),
+        "link_ids": ledger.instance.link_ids,
         "improvements": ledger.improvements.up_to(ledger.answer),
     }

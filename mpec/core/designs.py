@@ -1,15 +1,14 @@
 """Designs as people give them: a number for each link in order, or values for the links that they name."""
 
 import re
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpec.core.errors import RejectedDesignError
-from mpec.core.nodes import Node, one_spelling
+from mpec.core.link_names import LinkNames, Network, Numbering
 from mpec.core.types import Floats
 
 Design: TypeAlias = ArrayLike | Mapping[Any, float]
@@ -18,108 +17,7 @@ Design: TypeAlias = ArrayLike | Mapping[Any, float]
 NOISE = 1e-7
 # Solvers call a value whole if it is this near to a whole number.
 _INTEGRALITY = 1e-5
-# Between the ends in a text such as "a->b" or "(1, 2)".
-_SEPARATOR = re.compile(r"\s*(?:-+>|→|[-–,;_/:|]|\s)\s*")
-_LONGEST_NAME = 200
-
-
-class _Link(Protocol):
-    @property
-    def tail(self) -> Node: ...
-
-    @property
-    def head(self) -> Node: ...
-
-
-class Network(Protocol):
-    """As much of an instance as it takes to name its links."""
-
-    @property
-    def links(self) -> Sequence[_Link]: ...
-
-    @property
-    def nodes(self) -> Collection[Node]: ...
-
-
-class LinkNames:
-    """Finds an instance's links by their numbers or their ends. Raises RejectedDesignError where it cannot."""
-
-    def __init__(self, instance: Network) -> None:
-        self.ends = [(link.tail, link.head) for link in instance.links]
-        self._is_directed = getattr(instance, "directed", False)
-        self._nodes = instance.nodes
-        self._by_ends = defaultdict(list)
-        for number, ends in enumerate(self.ends):
-            self._by_ends[ends].append(number)
-
-    def describe(self, number: int) -> str:
-        tail, head = self.ends[number]
-        return f"link {number}, from {tail!r} to {head!r}"
-
-    def by_number(self, number: int) -> int:
-        if not 0 <= number < len(self.ends):
-            raise RejectedDesignError(f"there is no link {number}: links are counted from 0 to {len(self.ends) - 1}")
-        return number
-
-    def between(self, tail: int | str, head: int | str) -> list[int]:
-        """The links with these ends. Where links have no direction, the ends may be given in either order."""
-        backward = self._by_ends.get((head, tail), [])
-        if forward := self._by_ends.get((tail, head)):
-            return forward
-        if backward and not self._is_directed:
-            return backward
-        cause = f"there is no link from {tail!r:.40} to {head!r:.40}"
-        if backward:
-            cause += ", only one the other way"
-        elif strangers := [node for node in (tail, head) if node not in self._nodes]:
-            cause += f": the instance has no node {strangers[0]!r:.40}"
-        raise RejectedDesignError(cause)
-
-    def by_ends(self, tail: int | str, head: int | str, number: int | None = None) -> int:
-        """`number` chooses among parallel links."""
-        links = self.between(tail, head)
-        if number is None and len(links) > 1:
-            numbers = ", ".join(map(str, links[:10]))
-            raise RejectedDesignError(f"the links {numbers} all run from {tail!r} to {head!r}; give the link's number")
-        if number is None:
-            return links[0]
-        if number not in links:
-            named = self.describe(self.by_number(number))
-            raise RejectedDesignError(f"the number is that of {named}, but the ends are {tail!r} and {head!r}")
-        return number
-
-    def by_key(self, key: object) -> int:
-        """A number, (from, to), (from, to, number), or one of the first two as text."""
-        match key:
-            case (tail, head):
-                return self.by_ends(_node(tail), _node(head))
-            case (tail, head, number) if isinstance(_node(number), int):
-                return self.by_ends(_node(tail), _node(head), int(_node(number)))
-        name = _node(key)
-        if isinstance(name, int):
-            return self.by_number(name)
-        return self.by_ends(*self.ends_in(name))
-
-    def ends_in(self, text: str) -> tuple[int | str, int | str]:
-        """The two nodes in a text such as "a->b". A node's own name may hold a separator, so each cut is tried."""
-        bare = text[:_LONGEST_NAME].strip().strip("()[]")
-        readings = set()
-        for cut in _SEPARATOR.finditer(bare):
-            parts = [part.strip(" '\"") for part in (bare[: cut.start()], bare[cut.end() :])]
-            if all(part and _node(part) in self._nodes for part in parts):
-                readings.add((_node(parts[0]), _node(parts[1])))
-        if len(readings) != 1:
-            raise RejectedDesignError(f"{text!r:.40} names no link; give a link's number, or its two ends")
-        return readings.pop()
-
-
-def _node(name: object) -> int | str:
-    if isinstance(name, tuple):  # The nodes of a NetworkX grid are imported as text.
-        return str(name)
-    try:
-        return one_spelling(name)
-    except ValueError:
-        raise RejectedDesignError(f"{name!r:.40} is neither a link's number nor a node") from None
+_ID_NAME = re.compile(r"(.*[ _])?id", re.IGNORECASE)
 
 
 def as_numbers(instance: Network, design: Design) -> Floats:
@@ -139,17 +37,42 @@ def as_numbers(instance: Network, design: Design) -> Floats:
 
 def in_link_order(instance: Network, design: Any) -> Floats:
     """A copy as an array, which is not yet checked. A link that a dictionary leaves out gets 0."""
+    if _is_indexed_by_id(design, instance):
+        return _from_pairs(LinkNames(instance), design.items(), "id")
     if isinstance(design, Mapping) or _is_indexed_by_link(design, len(instance.links)):
-        return _from_pairs(LinkNames(instance), design.items())
+        names = LinkNames(instance)
+        return _from_pairs(names, design.items(), _numbering(names, list(design.keys())))
     try:
         return np.array(design, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise RejectedDesignError("a design must be a list of numbers, one for each link, or a dictionary") from None
 
 
+def _is_series(design: Any) -> bool:
+    return hasattr(design, "items") and getattr(design, "ndim", None) == 1
+
+
+def _is_indexed_by_id(design: Any, instance: Network) -> bool:
+    """Whether it is a pandas Series whose index is called an id, or else holds all the ids and cannot be indices."""
+    if not _is_series(design) or not (names := LinkNames(instance)).has_ids:
+        return False
+    if _ID_NAME.fullmatch(str(design.index.name)):
+        return True
+    labels = set(design.index)
+    return labels == set(names.ids) and labels != set(range(len(names.ids)))
+
+
+def _numbering(names: LinkNames, keys: list[object]) -> Numbering:
+    """Where a number may be an index or an id, Python's integers are indices. A text, as JSON has, must say which."""
+    numbering = names.numbering(keys)
+    if numbering == "doubtful" and any(isinstance(key, str) for key in keys):
+        raise RejectedDesignError(f'{names.doubt(keys)}; write such a key as "id=7" or "index=7"')
+    return numbering
+
+
 def _is_indexed_by_link(design: Any, link_count: int) -> bool:
     """Whether it is a pandas Series whose index names links. A full one with other labels is read in its order."""
-    if not hasattr(design, "items") or getattr(design, "ndim", None) != 1:
+    if not _is_series(design):
         return False
     labels = list(design.index)
     if labels == list(range(len(labels))):  # Such an index may be no one's choice, so a short Series is refused.
@@ -158,19 +81,19 @@ def _is_indexed_by_link(design: Any, link_count: int) -> bool:
     return has_ends or len(labels) != link_count or set(labels) == set(range(link_count))
 
 
-def _from_pairs(names: LinkNames, pairs: Iterable[tuple[object, Any]]) -> Floats:
+def _from_pairs(names: LinkNames, pairs: Iterable[tuple[object, Any]], numbering: Numbering) -> Floats:
     values = np.zeros(len(names.ends))
     seen = set()
     for key, value in pairs:
-        link = names.by_key(key)
-        if link in seen:
-            raise RejectedDesignError(f"{names.describe(link)}, is given twice")
-        seen.add(link)
-        try:
-            values[link] = float(value)
-        except (TypeError, ValueError, OverflowError):
-            cause = f"must be a number, not {value!r:.40}"
-            raise RejectedDesignError(f"the value for {names.describe(link)}, {cause}") from None
+        for link in names.by_key(key, numbering):
+            if link in seen:
+                raise RejectedDesignError(f"{names.describe(link)}, is given twice")
+            seen.add(link)
+            try:
+                values[link] = float(value)
+            except (TypeError, ValueError, OverflowError):
+                cause = f"must be a number, not {value!r:.40}"
+                raise RejectedDesignError(f"the value for {names.describe(link)}, {cause}") from None
     return values
 
 

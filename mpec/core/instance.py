@@ -15,6 +15,8 @@ from mpec.core.display import MOST_ROWS, brief, facts_as_html, rows_as_html
 from mpec.core.errors import InputError, RejectedDesignError
 from mpec.core.evaluations.tally import counted
 from mpec.core.evaluations.warm import retried_cold
+from mpec.core.link_names import link_name
+from mpec.core.nodes import LinkId
 from mpec.core.nodes import Node as Node
 from mpec.core.nodes import one_spelling as one_spelling
 from mpec.core.result import exceeds
@@ -25,6 +27,7 @@ TOLERANCE = 1e-7
 
 
 class Link(Record):
+    id: LinkId | None = None
     tail: Node = Field(alias="from")
     head: Node = Field(alias="to")
 
@@ -56,7 +59,7 @@ class Instance(Record):
 
     Attributes:
         problem: Such as "cndp" or "tolls".
-        links: In the order of a design's numbers. Each has a `tail`, a `head` and the problem's own keys.
+        links: In the order of a design's numbers. Each has a `tail`, a `head`, perhaps an `id`, and the problem's keys.
         name: A label for reports.
         citation: Where the instance comes from.
         coordinates: For plots: each node's (x, y).
@@ -101,6 +104,15 @@ class Instance(Record):
         """The nodes that some link touches."""
         return frozenset(node for link in self.links for node in (link.tail, link.head))
 
+    @property
+    def link_ids(self) -> tuple[int | str | None, ...] | None:
+        """The ids that the links' source gave them, in the links' order. None if no link has one."""
+        ids = tuple(link.id for link in self.links)
+        return ids if any(link_id is not None for link_id in ids) else None
+
+    def _link_name(self, index: int | np.integer[Any]) -> str:
+        return link_name(int(index), self.links[int(index)].id)
+
     def _require_node(self, node: int | str, place: str) -> None:
         if node not in self.nodes:
             raise ValueError(f"{place}: unknown node {node!r}: no link touches it")
@@ -131,7 +143,7 @@ class Instance(Record):
 
         Args:
             design: One number for each link, such as the capacity added or the toll. Or a dictionary of the links
-                that change, by their numbers or by (from, to). A solver's noise, such as −1e-12, counts as 0.
+                that change, by index, id or (from, to). A solver's noise, such as −1e-12, counts as 0.
 
         Returns:
             The `objective`, the links' `flows`, and `details` with the objective's parts.
@@ -179,6 +191,17 @@ class Instance(Record):
             return exceeds(lower_bound, self.evaluate(strict).objective)
         except RejectedDesignError:
             return False
+
+    def within_limits(self, design: Floats) -> Floats:
+        """Bring a design within the limits, changing it little. It may still be rejected, for another reason.
+
+        Args:
+            design: One number for each link.
+
+        Returns:
+            The new design. A problem that has no such repair returns the given one.
+        """
+        return design
 
     def _without_allowance(self, design: Floats) -> Floats:
         """An accepted design, brought back to the limits themselves. Raises RejectedDesignError if it cannot be."""

@@ -1,4 +1,4 @@
-"""What a node is: a whole number or a name."""
+"""What a node, or a link's id, is: a whole number or a name."""
 
 import re
 from numbers import Integral
@@ -21,4 +21,12 @@ def one_spelling(node: object) -> int | str:
     raise ValueError(f"a node must be a whole number or a name, not {node!r:.40}")
 
 
+def _link_id(name: object) -> int | str:
+    try:
+        return one_spelling(name)
+    except ValueError:
+        raise ValueError(f"an id must be a whole number or a name, not {name!r:.40}") from None
+
+
+LinkId = Annotated[int | str, BeforeValidator(_link_id)]
 Node = Annotated[int | str, BeforeValidator(one_spelling)]

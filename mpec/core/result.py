@@ -55,6 +55,7 @@ class Result(Record):
         details: The objective's parts, and what else the method reports.
         design: One number for each link.
         flows: Each link's flow under that design.
+        link_ids: Each link's id, if the instance's links have any.
         improvements: (evaluations, seconds, objective) each time the best design improved, up to the result's own.
     """
 
@@ -77,6 +78,7 @@ class Result(Record):
     details: dict[str, Any] = {}  # noqa: RUF012
     design: tuple[StrictInt | Finite, ...] | None = None
     flows: tuple[Finite, ...] | None = None
+    link_ids: tuple[StrictInt | str | None, ...] | None = None
     improvements: tuple[Improvement, ...] = ()
 
     @property
@@ -100,7 +102,12 @@ class Result(Record):
         facts["violations"] = self.violations or None
         changed = [(link, value) for link, value in enumerate(self.design or ()) if value]
         rows = [
-            {"link": link, "design": value, "flow": self.flows[link] if self.flows else None}
+            {
+                "link": link,
+                "id": self.link_ids[link] if self.link_ids else None,
+                "design": value,
+                "flow": self.flows[link] if self.flows else None,
+            }
             for link, value in changed[:MOST_ROWS]
         ]
         return facts_as_html(facts) + rows_as_html(rows, len(changed))

@@ -155,10 +155,13 @@ class Dndp(RoadInstance):
             return chosen
         link = wrong_links[0]
         if not self.is_candidate[link]:
-            raise RejectedDesignError(f"design[{link}] is {design[link]:g}, but must be 0: the link exists already")
+            cause = f"{self._link_name(link)} exists already"
+            raise RejectedDesignError(f"design[{link}] is {design[link]:g}, but must be 0: {cause}")
         if design[link] not in (0, 1):
             raise RejectedDesignError(f"design[{link}] is {design[link]:.9g}, but must be 0 or 1")
-        raise RejectedDesignError(f"the project {self.links[link].project!r} is built in part; see design[{link}]")
+        raise RejectedDesignError(
+            f"the project {self.links[link].project!r} is built in part; see {self._link_name(link)}"
+        )
 
     def rescaled(self, typical_cost: float) -> tuple[Self, Units]:
         links, trips, units = self._rescaled_roads(typical_cost, self.built_capacities)

@@ -95,6 +95,12 @@ def plain_name(cell: object) -> str:
     return _joined(_BRACKETS.sub("", str(cell or "")))
 
 
+def words_of(name: object) -> list[str]:
+    """In lower case, also where capitals part them, as in maxAdded. Without digits, and without a unit in brackets."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(name or ""))
+    return re.findall(r"[^\W\d_]+", plain_name(parted))
+
+
 def unit_in(name: object) -> str | None:
     """The unit that a column's name ends with."""
     found = _BRACKETS.search(str(name)) or _UNIT.search(plain_name(name))
@@ -141,7 +147,7 @@ class Renaming:
         for wanted, name in self._pairs:
             meanings = _meanings(columns).get(_compact(wanted), {})
             key = min(meanings, key=meanings.__getitem__, default=None)
-            positions = _positions_of(name, names)
+            positions = positions_of(name, names)
             if positions and (key or wanted == _IGNORE):
                 found |= dict.fromkeys(positions, key)
                 if is_header:
@@ -159,7 +165,24 @@ class Renaming:
             raise InputError(f"{source}: --column {key}={name}: {cause}")
 
 
-def _positions_of(name: str, names: Sequence[object]) -> list[int]:
+class Selection:
+    """The user's NAME=VALUE pairs. Each keeps only the rows with VALUE, in every table that has a column NAME."""
+
+    def __init__(self, pairs: Iterable[tuple[str, str]] = ()) -> None:
+        self.pairs = list(pairs)
+        self._used_names: set[str] = set()
+
+    def mark_used(self, name: str) -> None:
+        self._used_names.add(name)
+
+    def check_used(self, source: str) -> None:
+        """Once all tables are read. A pair that none has used is a slip."""
+        for name, value in self.pairs:
+            if name not in self._used_names:
+                raise InputError(f"{source}: --option select={name}={value}: no table has a column {name!r}")
+
+
+def positions_of(name: str, names: Sequence[object]) -> list[int]:
     """Where a header has this name, or else has it with a unit in brackets."""
     whole = [position for position, own in enumerate(names) if _compact(own) == _compact(name)]
     return whole or [position for position, own in enumerate(names) if plain_name(own) == _joined(name)]

@@ -12,7 +12,7 @@ from mpec.core.errors import InputError, RejectedDesignError
 from mpec.core.files.records import read_json, validate
 from mpec.core.instance import Instance
 from mpec.core.types import Finite, NonNegative, Record, Version
-from mpec.formats.tables.designs import design_in
+from mpec.formats.tables.designs import design_in, is_yes_or_no
 from mpec.formats.tables.reading.sheets import Sheet, SheetRow, cleaned, is_table, read_sheet
 
 _SHEETS = "design", "designs", "links"
@@ -45,18 +45,32 @@ def read_saved(saved: Any, instance: Instance) -> dict[str, Any]:
 
 
 def _with_listed_design(keys: dict[str, Any], instance: Instance, source: str) -> dict[str, Any]:
+    _check_ids(keys.get("link_ids"), instance, source)
     design: Any = keys.get("design")
     place = f"{source}: design"
     if hasattr(design, "columns"):
         return keys | {"design": design_in(_frame_sheet(design, place), instance)}
     if isinstance(design, list) and design and all(isinstance(row, Mapping) for row in design):
         return keys | {"design": design_in(_records_sheet(design, place), instance)}
+    if is_yes_or_no(instance) and isinstance(design, list | tuple):
+        return keys | {"design": [int(value) if isinstance(value, bool) else value for value in design]}
     if not isinstance(design, Mapping | np.ndarray) and not hasattr(design, "items"):
         return keys
     try:
         return keys | {"design": in_link_order(instance, design).tolist()}
     except RejectedDesignError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def _check_ids(ids: object, instance: Instance, source: str) -> None:
+    """A result for the same links in another order would be misread."""
+    own_ids = instance.link_ids
+    if not isinstance(ids, list | tuple) or own_ids is None:
+        return
+    for index, (given, own) in enumerate(zip(ids, own_ids, strict=False)):
+        if str(given) != str(own):
+            cause = f"link {index} has the id {given!r:.40} here, but {own!r:.40} in the instance"
+            raise InputError(f"{source}: link_ids: {cause}; is this a result for another file?")
 
 
 def _frame_sheet(frame: Any, source: str) -> Sheet:

@@ -199,9 +199,9 @@ class Potential(Instance):
         """
         for link in np.flatnonzero(self.can_open):
             if self.has_sizes[link] and key != "price":
-                raise NotApplicableError(f"it allows no sizes, but link {link} has them")
+                raise NotApplicableError(f"it allows no sizes, but {self._link_name(link)} has them")
             if getattr(self.links[link], key):
-                raise NotApplicableError(f"it allows no {key}, but link {link} has one")
+                raise NotApplicableError(f"it allows no {key}, but {self._link_name(link)} has one")
 
     def series_parallel_tree(self) -> "Piece":
         """How the network is made by joins in series and in parallel. Raises NotApplicableError if it is not."""
@@ -233,10 +233,36 @@ class Potential(Instance):
         index = self.links[link]._size_with(conductance)
         if index is None:
             nearest = min((size.conductance for size in sizes), key=lambda offered: abs(offered - conductance))
-            raise RejectedDesignError(
-                f"link {link} has the conductance {conductance:.9g}, but no such size; the nearest is {nearest:.9g}"
-            )
+            cause = f"has the conductance {conductance:.9g}, but no such size; the nearest is {nearest:.9g}"
+            raise RejectedDesignError(f"{self._link_name(link)} {cause}")
         return index, sizes[index]
+
+    def within_limits(self, design: Floats) -> Floats:
+        """Make a design of any conductances.
+
+        Args:
+            design: One conductance for each link.
+
+        Returns:
+            Each link at its nearest size, or within its limit. The links with no sizes are then scaled up by the least
+            common factor that meets `max_resistance`, if doubling them does.
+        """
+        design = np.where(self.has_sizes, design, np.minimum(design, self.max_conductances))
+        for link in np.flatnonzero(self.has_sizes):
+            offered = np.array([0.0, *(size.conductance for size in self.links[link].sizes or ())])
+            design[link] = offered[np.abs(offered - design[link]).argmin()]
+
+        def scaled(factor: float) -> Floats:
+            return np.where(self.has_sizes, design, np.minimum(factor * design, self.max_conductances))
+
+        def excess(factor: float) -> float:
+            return self.flow(scaled(factor)).resistance / self.max_resistance - 1
+
+        if not excess(2.0) <= 0 < excess(1.0):
+            return design
+        from scipy.optimize import brentq
+
+        return scaled(brentq(excess, 1.0, 2.0))
 
     def _without_allowance(self, design: Floats) -> Floats:
         design = np.minimum(design, self.max_conductances)
@@ -257,7 +283,7 @@ class Potential(Instance):
         for link in np.flatnonzero(design > self.max_conductances * (1 + TOLERANCE)).tolist():
             limit = self.max_conductances[link]
             raise RejectedDesignError(
-                f"link {link} has the conductance {design[link]:.9g}, but its limit is {limit:.9g}"
+                f"{self._link_name(link)} has the conductance {design[link]:.9g}, but its limit is {limit:.9g}"
             )
         found = self.flow(design)
         if not found.resistance <= self.accepted_resistance:

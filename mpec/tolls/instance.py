@@ -123,10 +123,10 @@ class Tolls(RoadInstance):
         tolled = np.flatnonzero(tolls)
         for link in tolled:
             if not self.links[link].tollable:
-                raise RejectedDesignError(f"link {link} has a toll, but is not tollable")
+                raise RejectedDesignError(f"{self._link_name(link)} has a toll, but is not tollable")
             if tolls[link] > self.toll_cap * (1 + TOLERANCE):
                 raise RejectedDesignError(
-                    f"link {link} has the toll {tolls[link]:.9g}, but max_toll is {self.max_toll:.9g}"
+                    f"{self._link_name(link)} has the toll {tolls[link]:.9g}, but max_toll is {self.max_toll:.9g}"
                 )
         if self.max_tolled is not None and len(tolled) > self.max_tolled:
             raise RejectedDesignError(f"{len(tolled)} links have a toll, but max_tolled is {self.max_tolled}")

@@ -148,7 +148,7 @@ def write_records(path: Path, known: dict[str, Stored]) -> None:
 
 def as_stored(best: Result) -> Result:
     """Without what the evaluator can work out again."""
-    return best.model_copy(update={"flows": None, "details": {}})
+    return best.model_copy(update={"flows": None, "link_ids": None, "details": {}})
 
 
 def tier_of(best: Result) -> Tier:
@@ -158,8 +158,9 @@ def tier_of(best: Result) -> Tier:
 
 
 def content_of(instance: Instance) -> str:
-    """Defaults are left out, so that a new optional key changes no hash."""
-    data = instance.model_dump(by_alias=True, exclude_defaults=True, exclude={"name", "citation", "coordinates"})
+    """Defaults are left out, so that a new optional key changes no hash. Nor do labels, such as the links' ids."""
+    labels: dict[str, Any] = {"name": True, "citation": True, "coordinates": True, "links": {"__all__": {"id"}}}
+    data = instance.model_dump(by_alias=True, exclude_defaults=True, exclude=labels)
     return hashlib.sha256(json.dumps([instance.problem, data], sort_keys=True).encode()).hexdigest()[:24]
 
 

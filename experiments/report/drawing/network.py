@@ -59,6 +59,7 @@ class _Arc(NamedTuple):
     """The design's. 0 if it leaves the link alone."""
     flow: float | None
     """None if there is no result."""
+    link_id: str | None = None
 
     def point(self, share: float) -> Floats:
         """On Matplotlib's `arc3`, which is a quadratic Bézier curve."""
@@ -70,7 +71,8 @@ class _Arc(NamedTuple):
 def plot_network(instance: Instance, result: Result | None = None, axes: Axes | None = None) -> Axes:
     """Draw a network. A link's width shows its flow, and one that the design changes is coloured.
 
-    The design's values stand on their links. If many find no room, a scale of colours shows them all instead.
+    The design's values stand on their links, after the links' ids if they have any. If many find no room,
+    a scale of colours shows them all instead.
 
     Args:
         instance: Nodes that have no `coordinates` are laid out automatically, and a note in the figure says so.
@@ -93,6 +95,8 @@ def plot_network(instance: Instance, result: Result | None = None, axes: Axes | 
     node_radius = _draw_nodes(axes, places, arcs, space)
     is_yes_or_no = instance.design_type is int and all(arc.value <= 1 for arc in arcs)  # The colour says it all.
     listed = [] if is_yes_or_no else _write_values(axes, arcs, space)
+    if is_yes_or_no or not any(arc.value for arc in arcs):
+        _write_ids(axes, [arc for arc in arcs if arc.value] or arcs, space)
     colours = _draw_scale(axes, arcs, instance.design_name) if listed is None else None
 
     widest = 2.6 if len(arcs) <= _MOST_WITH_ARROWS else 1.8
@@ -164,8 +168,11 @@ def _arcs(instance: Instance, result: Result | None, places: Places) -> list[_Ar
         ends = (link.head, link.tail) if flow < 0 else (link.tail, link.head)
         drawn[ends] += 1
         bend = _BEND * drawn[ends] if sharing[frozenset(ends)] > 1 else 0.0
-        name = "→".join(plain(node, _LONGEST_NAME) for node in ends)
-        arcs.append(_Arc(name, places[ends[0]], places[ends[1]], bend, value, abs(flow) if flows.any() else None))
+        link_id = None if link.id is None else plain(link.id, _LONGEST_NAME)
+        name = link_id or "→".join(plain(node, _LONGEST_NAME) for node in ends)
+        arcs.append(
+            _Arc(name, places[ends[0]], places[ends[1]], bend, value, abs(flow) if flows.any() else None, link_id)
+        )
     return arcs
 
 
@@ -199,15 +206,27 @@ def _write_values(axes: Axes, arcs: list[_Arc], space: LabelSpace) -> list[_Arc]
     changed = [arc for arc in arcs if arc.value]
     if len(changed) > _MOST_VALUES:
         return None
-    spots = [space.place_among(_readable(arc.value), map(arc.point, _VALUE_SHARES)) for arc in changed]
+    spots = [space.place_among(_label(arc), map(arc.point, _VALUE_SHARES)) for arc in changed]
     crowded = [arc for arc, spot in zip(changed, spots, strict=True) if spot is None]
     if len(crowded) > _MOST_LISTED:
         return None
     style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": small_font(), "zorder": 4}
     for arc, spot in zip(changed, spots, strict=True):
         if spot is not None:
-            axes.text(spot[0], spot[1], _readable(arc.value), **style, bbox=_BACKING)
+            axes.text(spot[0], spot[1], _label(arc), **style, bbox=_BACKING)
     return crowded
+
+
+def _label(arc: _Arc) -> str:
+    return f"{arc.link_id}: {_readable(arc.value)}" if arc.link_id else _readable(arc.value)
+
+
+def _write_ids(axes: Axes, arcs: list[_Arc], space: LabelSpace) -> None:
+    """Each on its link, if they are few and there is space for it."""
+    style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": small_font(), "zorder": 4}
+    for arc in arcs if len(arcs) <= _MOST_VALUES else ():
+        if arc.link_id and (spot := space.place_among(arc.link_id, map(arc.point, _VALUE_SHARES))) is not None:
+            axes.text(spot[0], spot[1], arc.link_id, **style, bbox=_BACKING)
 
 
 def _draw_scale(axes: Axes, arcs: list[_Arc], design_name: str) -> ScalarMappable:

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from mpec.core.designs import LinkNames
 from mpec.core.errors import InputError, RejectedDesignError
 from mpec.core.instance import Instance, Link
+from mpec.core.link_names import LinkNames
 from mpec.formats.roads.network import Data
 from mpec.tolls.instance import Tolls
 from mpec.tolls.rules import Rule, rank_links
@@ -22,7 +22,7 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, int) else value
 
 
-# Links by their numbers, from 0, or by their ends: "3,7", "1->2,4->5", or [3, (4, 5)].
+# Links by their indices, their ids or their ends: "3,7", "id=12,L4", "1->2,4->5", or [3, (4, 5)].
 LinkList = Annotated[list[Any], BeforeValidator(_as_list)]
 
 
@@ -35,10 +35,13 @@ class _Outline(Instance):
 
 def listed(data: Data, names: LinkList, option: str) -> set[int]:
     """The numbers of the named links."""
-    ends = [Link.model_validate({"from": link["from"], "to": link["to"]}) for link in data["links"]]
+    ends = [Link.model_validate({key: link.get(key) for key in ("id", "from", "to")}) for link in data["links"]]
     link_names = LinkNames(_Outline(links=ends, directed=data.get("directed", True)))
+    numbering = link_names.numbering(names)
+    if numbering == "doubtful":
+        _log.warning("%s: %s. It is read as the index; for an id, write id=7", option, link_names.doubt(names))
     try:
-        return {link_names.by_key(name) for name in names}
+        return {index for name in names for index in link_names.by_key(name, numbering)}
     except RejectedDesignError as error:
         raise InputError(f"{option}: {error}") from None
 

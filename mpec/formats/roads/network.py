@@ -15,7 +15,8 @@ from mpec.core.errors import InputError
 from mpec.core.instance import Node
 from mpec.core.options import check_options, split_options
 from mpec.core.types import Floats, Mask
-from mpec.formats.columns import Renaming
+from mpec.formats.columns import Renaming, Selection
+from mpec.formats.design_columns import Unread
 from mpec.network.graph import Graph
 
 Data = dict[str, Any]
@@ -48,12 +49,12 @@ def _split(value: object) -> object:
 def _pairs(value: Any) -> object:
     """(KEY, NAME) pairs from a dictionary, from texts such as "from=A", or from one text with commas."""
     if isinstance(value, Mapping):
-        return list(value.items())
+        return [(key, name if name is None else str(name)) for key, name in value.items()]
     pairs = _split(value)
     if not isinstance(pairs, list | tuple):
         return pairs
     if any(isinstance(pair, str) and "=" not in pair.strip("= ") for pair in pairs):
-        raise ValueError("each must be KEY=NAME, such as from=A")
+        raise ValueError("each must be KEY=NAME, such as from=A, or for select NAME=VALUE")
     return [[part.strip() for part in pair.split("=", 1)] if isinstance(pair, str) else pair for pair in pairs]
 
 
@@ -70,6 +71,8 @@ class Reading:
     no_through: Annotated[list[Node], BeforeValidator(_split)] | None = None
     first_thru_node: int | None = None
     columns: Annotated[list[tuple[str, str]], BeforeValidator(_pairs)] | None = None
+    select: Annotated[list[tuple[str, str]], BeforeValidator(_pairs)] | None = None
+    """Columns, each with the value of the rows to keep."""
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     repeated_trips: Literal["refuse", "add"] = "refuse"
@@ -87,6 +90,10 @@ class Reading:
     @cached_property
     def renaming(self) -> Renaming:
         return Renaming(self.columns or ())
+
+    @cached_property
+    def selection(self) -> Selection:
+        return Selection(self.select or ())
 
     @property
     def names_zones(self) -> bool:
@@ -109,11 +116,14 @@ class Network:
     costs: dict[str, Floats] = field(default_factory=dict)
     """The links' `length` and `toll`, if they were read."""
     places: Places = field(default_factory=dict)
+    unread: list[Unread] = field(default_factory=list)
+    """The links' columns that were not read."""
     why_closed: str = "having no capacity"
     how: Reading = field(default_factory=Reading)
 
     def __post_init__(self) -> None:
         self.how.renaming.check_used(self.source)
+        self.how.selection.check_used(self.source)
         for key in ("name", "citation", "directed"):
             if (value := getattr(self.how, key)) is not None:
                 self.keys[key] = value
@@ -132,6 +142,12 @@ class Network:
     @cached_property
     def ends(self) -> list[tuple[Node, Node]]:
         return [(link["from"], link["to"]) for link in self.links]
+
+    @property
+    def link_ids(self) -> list[int | str | None] | None:
+        """None if no link has one."""
+        ids = [link.get("id") for link in self.links]
+        return ids if any(link_id is not None for link_id in ids) else None
 
     @cached_property
     def nodes(self) -> dict[Node, None]:

@@ -12,10 +12,12 @@ from pydantic import Field
 from mpec.core.errors import InputError, UnroutableError
 from mpec.core.files.spelling import nearest
 from mpec.core.instance import Instance, Node
+from mpec.core.link_names import link_name
 from mpec.core.options import check_options, options_of, split_options
 from mpec.core.types import Amount, Mask
 from mpec.expansion.levels import threshold_cost
 from mpec.formats.columns import MARKS
+from mpec.formats.design_columns import refuse_design_columns
 from mpec.formats.instances import from_dict
 from mpec.formats.roads import given_links
 from mpec.formats.roads.factors import Factors
@@ -48,6 +50,7 @@ def import_tntp(
 def pose_on(network: Network, problem: str, through_zones: bool, options: Mapping[str, Any]) -> Instance:
     """`options` are those with which the network was read, the factors, and those of the problem's function below."""
     problem_named(problem)
+    refuse_design_columns(network.unread, problem)
     data = {"problem": problem, "links": network.links, **network.keys}
     if problem == "potential" and not network.trips:
         data |= _pipes(**other_options(network.how, _pipes, "importing potential", options))
@@ -179,7 +182,8 @@ def _with_widenable(data: Data, names: LinkList, common_price: float | None) -> 
     chosen = given_links.listed(data, names, "widenable_links")
     for number in sorted(chosen):
         if common_price is None and data["links"][number].get("price") is None:
-            raise InputError(f"widenable_links: link {number} has no price in the file; give one with --price")
+            name = link_name(number, data["links"][number].get("id"))
+            raise InputError(f"widenable_links: {name} has no price in the file; give one with --price")
     return given_links.marked(data["links"], "widenable", chosen)
 
 
@@ -266,7 +270,7 @@ def _pipes(*, source: Node, sink: Node, exponent: float, max_resistance: float) 
 
 
 def _only(links: list[Data], *keys: str) -> list[Data]:
-    return [{key: link[key] for key in ("from", "to", *keys) if key in link} for link in links]
+    return [{key: link[key] for key in ("id", "from", "to", *keys) if key in link} for link in links]
 
 
 def _as_tolls(data: Data) -> Tolls:

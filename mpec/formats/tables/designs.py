@@ -1,16 +1,16 @@
-"""A design as a table: numbers in the order of the links, or rows that name a link by its ends or its number."""
+"""A design as a table: numbers in the order of the links, or rows that name links by their ends, ids or indices."""
 
 import logging
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from itertools import permutations
 
-from mpec.core.designs import LinkNames
-from mpec.core.errors import InputError, RejectedDesignError
+from mpec.core.errors import InputError
 from mpec.core.instance import Instance, Node
+from mpec.core.link_names import LinkNames
 from mpec.formats.columns import ENDS, Aliases, Columns, match, plain_name, spaced
-from mpec.formats.tables.reading.cells import Numbers, node_or_none
+from mpec.formats.tables.links.ids import is_like_id
+from mpec.formats.tables.named_links import LINK_COLUMNS, claim_known_ids, named_links
+from mpec.formats.tables.reading.cells import Numbers, node_or_none, read_truth
 from mpec.formats.tables.reading.sheets import Sheet, SheetRow
 from mpec.formats.tables.reading.table import MOST_TITLE_ROWS, Entry, InputTable, header_index, is_word
 
@@ -29,13 +29,6 @@ _VALUE_NAMES = {
 _ANY_VALUE = Aliases(possible="value values solution decision result", doubtful="y x")
 # Columns that stand beside a design, and are never taken for one.
 _NOT_A_DESIGN = spaced("flow flows volume time cost capacity price length demand utilisation")
-_LINK_COLUMNS = {
-    "from": ENDS["from"]._replace(doubtful="von de desde da"),
-    "to": ENDS["to"]._replace(doubtful="nach vers hasta"),
-    "link": Aliases("link_number link_index link_no", likely="arc edge index", possible="no nr number"),
-    # Someone's own label, which may or may not be our number.
-    "id": Aliases("link_id", likely="arc_id edge_id"),
-}
 _DECIMAL_COMMA = re.compile(r"[^,]*|-?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
 _UNGROUPED = "write it with no mark between its thousands, or with a fourth decimal"
 _MOST_SUSPECTS = 30
@@ -76,27 +69,43 @@ def _as_one_column(sheet: Sheet) -> Sheet:
 
 def _design_in(sheet: Sheet, instance: Instance) -> list[float]:
     names = LinkNames(instance)
-    columns = {"design": _value_aliases(instance), **_LINK_COLUMNS}
-    headed = _with_header(sheet, columns, instance)
+    columns = {"design": _value_aliases(instance), **LINK_COLUMNS}
+    if not names.has_projects:
+        del columns["project"]
+    is_all_truths = all(_truth(cell) is not None for row in sheet.rows for cell in row.cells)
+    headed = None if is_all_truths and len(sheet.rows[0].cells) == 1 else _with_header(sheet, columns, instance)
     if headed is None:
-        return _bare_numbers(sheet)
-    if len(headed.rows) == 1 and match(headed.rows[0].cells, _LINK_COLUMNS, {}):
+        return _bare_numbers(sheet, instance)
+    if len(headed.rows) == 1 and match(headed.rows[0].cells, LINK_COLUMNS, {}):
         _log.warning("%s: no link is listed, so the design changes nothing", sheet.source)
         return [0.0] * len(names.ends)
 
     table = InputTable(headed, columns, ["design"], None, is_strict=False)
-    entries = list(table)
-    keys = table.positions.keys()
-    if "from" in keys and "to" in keys:
-        links = _links_by_ends(entries, names)
-    elif _lists_every_link_in_order(table, names):
-        return [entry.required("design", signed=True) for entry in entries]
-    elif "link" in keys or "id" in keys:
-        links = _links_by_number(entries, "link" if "link" in keys else "id", names)
-    else:
+    claim_known_ids(table, names)
+    entries = [_with_truth_as_number(entry, instance) for entry in table]
+    has_ends = ENDS.keys() <= table.positions.keys()
+    if has_ends or not _lists_every_link_in_order(table, names):
+        if links := named_links(entries, names):
+            return _spread(entries, links, names)
         _refuse_unread_names(table, instance)
-        return [entry.required("design", signed=True) for entry in entries]
-    return _spread(entries, links, names)
+    return [entry.required("design", signed=True) for entry in entries]
+
+
+def is_yes_or_no(instance: Instance) -> bool:
+    """Whether a design says of each link only if it is built."""
+    return instance.problem == "dndp"
+
+
+def _with_truth_as_number(entry: Entry, instance: Instance) -> Entry:
+    truth = _truth(entry.cells["design"]) if is_yes_or_no(instance) else None
+    return entry if truth is None else entry.changed({"design": int(truth)})
+
+
+def _truth(cell: object) -> bool | None:
+    try:
+        return read_truth(cell)
+    except ValueError:
+        return None
 
 
 def _value_aliases(instance: Instance) -> Aliases:
@@ -128,24 +137,27 @@ def _headed(sheet: Sheet, index: int, names: list[object]) -> Sheet:
 
 def _names_links(row: SheetRow, instance: Instance) -> bool:
     """Whether a row is a header by its columns for links. Nodes may be called a and b, as such columns are."""
-    keys = match(row.cells, _LINK_COLUMNS, {}).keys()
+    keys = set(match(row.cells, LINK_COLUMNS, {}))
+    if any(is_like_id(cell) for cell in row.cells):
+        keys.add("id")
     is_all_words = all(is_word(cell) for cell in row.cells if cell is not None)
     is_data = all(node_or_none(cell) in instance.nodes for cell in row.cells[:2])
-    return is_all_words and not is_data and bool({"from", "to"} <= keys or keys & {"link", "id"})
+    return is_all_words and not is_data and bool({"from", "to"} <= keys or keys - {"from", "to"})
 
 
 def _with_index_named(names: list[object], rows: list[SheetRow], columns: Columns) -> list[object]:
     """pandas and R write their rows' numbers in a first column with no name. Sorting a frame takes them along."""
     is_index = names[0] is None and all(isinstance(node_or_none(row.cells[0]), int) for row in rows)
     if is_index and match(names, columns, {}).keys() == {"design"}:
-        return ["link", *names[1:]]
+        return ["index", *names[1:]]
     return names
 
 
 def _with_design_named(sheet: Sheet, header: SheetRow, columns: Columns) -> list[object]:
     """Beside the columns that name the links, a lone other one is the design, whatever it is called."""
     known = {position for positions in match(header.cells, columns, {}).values() for position in positions}
-    others = [position for position, name in enumerate(header.cells) if name is not None and position not in known]
+    known |= {position for position, name in enumerate(header.cells) if name is None or is_like_id(name)}
+    others = [position for position in range(len(header.cells)) if position not in known]
     listed = ", ".join(f"{header.cells[position]!s:.20}" for position in others[:10]) or "nothing else"
     never = {*_NOT_A_DESIGN, *" ".join(_VALUE_NAMES.values()).split()}
     if len(others) != 1 or plain_name(header.cells[others[0]]) in never:
@@ -155,66 +167,16 @@ def _with_design_named(sheet: Sheet, header: SheetRow, columns: Columns) -> list
     return ["design" if position in others else name for position, name in enumerate(header.cells)]
 
 
-def _bare_numbers(sheet: Sheet) -> list[float]:
+def _bare_numbers(sheet: Sheet, instance: Instance) -> list[float]:
     rows = [SheetRow(row.number, [cell for cell in row.cells if cell is not None]) for row in sheet.rows]
     if len(rows) > 1 and any(len(row.cells) > 1 for row in rows):
         raise InputError(f"{sheet.source}: {_ONLY_DESIGN}")
-    if is_word(rows[0].cells[0]):
-        raise InputError(f"{sheet.place(rows[0].number)}: {_ONLY_DESIGN}, not {rows[0].cells[0]!r:.40}")
     numbers = Numbers((cell for row in rows for cell in row.cells), sheet.delimiter, None)
-    entries = (Entry({"design": cell}, sheet.place(row.number), numbers) for row in rows for cell in row.cells)
+    cells = (Entry({"design": cell}, sheet.place(row.number), numbers) for row in rows for cell in row.cells)
+    entries = [_with_truth_as_number(entry, instance) for entry in cells]
+    if is_word(first := entries[0].cells["design"]):
+        raise entries[0].error(f"{_ONLY_DESIGN}, not {first!r:.40}")
     return [entry.required("design", signed=True) for entry in entries]
-
-
-@contextmanager
-def _at(entry: Entry) -> Iterator[None]:
-    try:
-        yield
-    except RejectedDesignError as error:
-        raise entry.error(str(error)) from None
-
-
-def _links_by_ends(entries: list[Entry], names: LinkNames) -> list[int]:
-    """The ends decide. Numbers beside them choose among parallel links, and may be counted from 0 or from 1."""
-    ends = [(entry.node("from"), entry.node("to")) for entry in entries]
-    numbers = _numbers_beside_ends(entries, ends, names)
-    if numbers is None and ends == names.ends:
-        return list(range(len(ends)))
-    links = []
-    for position, entry in enumerate(entries):
-        with _at(entry):
-            links.append(names.by_ends(*ends[position], numbers[position] if numbers else None))
-    return links
-
-
-def _numbers_beside_ends(entries: list[Entry], ends: list[tuple[Node, Node]], names: LinkNames) -> list[int] | None:
-    """Counted from 0. None if there are none, or if they are labels of someone's own."""
-    key = "link" if "link" in entries[0].cells else "id"
-    labels = [node_or_none(entry.cells.get(key)) for entry in entries]
-    numbers = [label for label in labels if isinstance(label, int) and 0 <= label <= len(names.ends)]
-    if len(numbers) < len(labels):
-        return None
-    for first in (0, 1):
-        with suppress(RejectedDesignError):
-            return [names.by_ends(*pair, number - first) for pair, number in zip(ends, numbers, strict=True)]
-    counts_the_rows = numbers == list(range(numbers[0], numbers[0] + len(numbers))) and len(numbers) > 1
-    if key == "id" or (counts_the_rows and numbers[0] <= 1):
-        return None
-    return numbers  # They contradict the ends, which is reported with its row.
-
-
-def _links_by_number(entries: list[Entry], key: str, names: LinkNames) -> list[int]:
-    """Counted from 0, unless the table lists every link and counts from 1. A cell may also be a text like "a->b"."""
-    labels = [entry.node(key) for entry in entries]
-    if set(labels) == set(range(1, len(names.ends) + 1)):
-        return [int(label) - 1 for label in labels]
-    links = []
-    for entry, label in zip(entries, labels, strict=True):
-        with _at(entry):
-            links.append(names.by_key(label))
-    if 0 not in labels and isinstance(labels[0], int):
-        _log.warning("%s: links are counted from 0, so this is %s", entries[0].place, names.describe(links[0]))
-    return links
 
 
 def _unread_nodes(table: InputTable) -> dict[int, list[Node | None]]:
@@ -241,18 +203,19 @@ def _refuse_unread_names(table: InputTable, instance: Instance) -> None:
         _log.warning("%s: rows are read in the order of the links, and these columns are not: %s", table.header, unread)
 
 
-def _spread(entries: list[Entry], links: list[int], names: LinkNames) -> list[float]:
+def _spread(entries: list[Entry], links: list[list[int]], names: LinkNames) -> list[float]:
     """A link that is not listed, or whose cell is empty, gets 0."""
     design = [0.0] * len(names.ends)
-    seen = set()
-    for entry, link in zip(entries, links, strict=True):
-        if link in seen:
+    seen: set[int] = set()
+    for entry, named in zip(entries, links, strict=True):
+        for link in seen.intersection(named):
             raise entry.error(f"{names.describe(link)}, is given twice")
-        seen.add(link)
+        seen.update(named)
         value = entry.number("design", signed=True)
         if value is None and entry.cells["design"] is not None:  # Such as NaN, from a solver that failed.
             raise entry.error(f"design must be a number, not {entry.cells['design']!r:.40}")
-        design[link] = value or 0.0
+        for link in named:
+            design[link] = value or 0.0
     if all(entry.cells["design"] is None for entry in entries):
         raise entries[0].error("design is empty in every row")
     return design

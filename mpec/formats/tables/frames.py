@@ -38,6 +38,7 @@ def from_frames(
 
     Args:
         links: A row for each link, with the columns of a link table, such as `from`, `to` and `capacity`.
+            The links' ids are a column such as `id`, or else an index that is named like one or made of texts.
         trips: A frame with `from`, `to` and `demand`, a matrix with origins as its index, (from, to, demand)
             triples, or a dictionary of demands by (from, to). None for `potential`.
         nodes: A row for each node, with `node` and any of `x`, `y` and `no_through`.
@@ -58,10 +59,21 @@ def from_frames(
     how = TableReading.among(options)
     trip_sheet = None if trips is None else _trip_sheet(trips, how)
     node_sheet = None if nodes is None else as_sheet(nodes, "nodes")
-    link_sheet = as_sheet(links, "links")
+    link_sheet = as_sheet(_with_index_as_ids(links), "links")
     with reporting_all_faults(link_sheet, trip_sheet, problem, options):
         network = read_sheets(link_sheet, trip_sheet, node_sheet, problem, how)
     return pose_on(network, problem, False, options)
+
+
+def _with_index_as_ids(links: pd.DataFrame) -> pd.DataFrame:
+    """An index that has a name, or is made of texts, becomes a column. That of `to_frames` only counts the rows."""
+    index = links.index
+    if index.nlevels > 1 or index.name in links.columns or links.attrs.get("instance"):
+        return links
+    if index.name is not None:
+        return links.reset_index()
+    is_text = len(index) and all(isinstance(label, str) for label in index)
+    return links.reset_index(names="label") if is_text and "label" not in links.columns else links
 
 
 def _trip_sheet(trips: Any, how: TableReading) -> Sheet:
@@ -125,6 +137,8 @@ def to_frames(instance: Instance, result: Result | None = None) -> Frames:
     """
     data = instance.model_dump(mode="json", by_alias=True, exclude_none=True)
     links = pd.DataFrame([flat_link(link) for link in data["links"]]).rename_axis("link")
+    if ids := instance.link_ids:  # Beside a gap, pandas would turn whole numbers into floats, and lose digits.
+        links["id"] = pd.Series(ids, dtype=object if None in ids else None)
     links.attrs["instance"] = {key: value for key, value in data.items() if key not in _TABLES}
     if result is not None:
         if result.design is None or len(result.design) != len(links):
@@ -155,7 +169,8 @@ def from_networkx(graph: nx.Graph, trips: Any = None, **options: Any) -> Instanc
 
     Args:
         graph: Its edges are the links, in their order, with the attributes that a link table has as columns.
-            A node may have `pos` and `no_through`. An undirected graph gives an undirected instance.
+            An attribute `id`, or a multigraph's own key, is the link's id. A node may have `pos` and
+            `no_through`. An undirected graph gives an undirected instance.
         trips: As for `from_frames`. By default, those that `to_networkx` has left in the graph.
         **options: As for `from_frames`.
 
@@ -169,10 +184,12 @@ def from_networkx(graph: nx.Graph, trips: Any = None, **options: Any) -> Instanc
         graph = networkx.DiGraph([("a", "b", {"free_flow_time": 5, "capacity": 100})])
         instance = mpec.from_networkx(graph, {("a", "b"): 80}, problem="tolls")
     """
-    rows = [{"from": tail, "to": head, **own} for tail, head, own in graph.edges(data=True)]
+    rows = _edge_rows(graph)
     if not rows:
         raise InputError("the graph has no edges")
-    if all("link" in row for row in rows):
+    if "instance" in graph.graph and all("link" in row for row in rows):  # As `to_networkx` has numbered them.
+        rows = [{key: row[key] for key in row if key != "link"} for row in sorted(rows, key=lambda row: row["link"])]
+    elif all("link" in row for row in rows):
         rows.sort(key=lambda row: row["link"])
     nodes = [(node, *own.get("pos", (None, None)), own.get("no_through")) for node, own in graph.nodes(data=True)]
     if not graph.is_directed():
@@ -189,6 +206,17 @@ def from_networkx(graph: nx.Graph, trips: Any = None, **options: Any) -> Instanc
     )
 
 
+def _edge_rows(graph: nx.Graph) -> list[dict[str, Any]]:
+    """A multigraph's keys are ids, unless they only count the parallel edges, as NetworkX's own do."""
+    rows = [{"from": tail, "to": head, **own} for tail, head, own in graph.edges(data=True)]
+    if not graph.is_multigraph() or "instance" in graph.graph:
+        return rows
+    edges = list(graph.edges(keys=True))
+    if all(key in range(graph.number_of_edges(tail, head)) for tail, head, key in edges):
+        return rows
+    return [{"id": key, **row} for (_, _, key), row in zip(edges, rows, strict=True)]
+
+
 def to_networkx(instance: Instance, result: Result | None = None) -> nx.MultiDiGraph:
     """Lay out an instance as a NetworkX graph, which `from_networkx` takes back.
 
@@ -197,8 +225,8 @@ def to_networkx(instance: Instance, result: Result | None = None) -> nx.MultiDiG
         result: A result for it, which gives the edges the attributes `design` and `flow`.
 
     Returns:
-        A graph with an edge for each link, whose key is the link's position. It is directed even if the instance
-        is not, so that flows keep their sign.
+        A graph with an edge for each link, whose key is the link's index. Its id, if it has one, is the attribute
+        `id`. The graph is directed even if the instance is not, so that flows keep their sign.
 
     Raises:
         InputError: If the result has no design for these links.

@@ -97,6 +97,7 @@ def read_sheets(
         keys={"coordinates": marks.coordinates or None} if marks else {},
         costs={key: np.array(values) for key, values in found.costs.items()},
         places={"links": found.places, "trips": places},
+        unread=found.unread,
         why_closed="having no capacity, or admitting no cars",
         how=how,
     )

@@ -11,10 +11,13 @@ from typing import Any, NamedTuple
 from mpec.core.errors import InputError
 from mpec.core.files.text import UNREADABLE
 from mpec.formats import unmodelled
-from mpec.formats.columns import ENDS, Columns, match, misspelt
+from mpec.formats.columns import ENDS, MARKS, Columns, match, misspelt
 from mpec.formats.roads.network import Reading
+from mpec.formats.tables.links.ids import ID
 from mpec.formats.tables.links.rows import TableReading, known_columns, lanes_objection
+from mpec.formats.tables.links.uses import KIND, USES
 from mpec.formats.tables.matrices import labels_index
+from mpec.formats.tables.reading.cases import selected
 from mpec.formats.tables.reading.cells import Numbers, is_missing, node_or_none
 from mpec.formats.tables.reading.sheets import Sheet
 from mpec.formats.tables.reading.table import MOST_TITLE_ROWS, Entry, InputTable, header_index, is_word
@@ -24,7 +27,7 @@ _MOST_FAULTS = 10
 # A larger table is surveyed only this far.
 _MOST_ROWS = 20_000
 _TRUTHS = "directed", "twoway"
-_TEXTS = "latency", "coefficients", "points", "allowed_uses", "oneway", "direction", "tollable", "widenable"
+_TEXTS = "latency", "coefficients", "points", "project", "oneway", "direction", *ID, *KIND, *MARKS, *USES
 _OWN_LATENCY = {"free_flow_time", "free", "coefficients", "points"}
 
 
@@ -67,6 +70,7 @@ def _faults(links: Sheet, trips: object, problem: str, options: Mapping[str, Any
     faults: list[_Fault] = []
     try:
         how = TableReading.among(options)
+        links = selected(links, how.selection)
         survey = _Survey(links, known_columns(links, problem, how, ()), how)
         faults += survey.encoding_faults()
         faults += _link_faults(survey, problem, how, options)
@@ -97,7 +101,7 @@ def _link_faults(links: "_Survey", problem: str, how: TableReading, options: Map
 
 
 def _trip_faults(sheet: Sheet, nodes: Collection[Any], how: Reading) -> Iterator[_Fault]:
-    trips = _Survey(sheet, TRIP_COLUMNS, how)
+    trips = _Survey(selected(sheet, how.selection), TRIP_COLUMNS, how)
     yield from trips.encoding_faults()
     is_matrix = how.matrix_first_node is not None or labels_index(sheet, nodes) is not None
     is_list = is_list_of_trips(sheet, nodes, how) or (
@@ -168,7 +172,7 @@ class _Survey:
     def header_faults(self, needed: list[str], rules: list[unmodelled.Rule]) -> Iterator[_Fault]:
         unread = self._unread()
         names = ", ".join(f"{self.names[position]!s:.20}" for position in unread[:12])
-        unused = self.columns.keys() - self.positions.keys()
+        unused = self.columns.keys() - self.positions.keys() - ID.keys()
         meant = set()
         for position in unread:
             name = self.names[position]

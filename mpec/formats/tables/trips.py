@@ -9,8 +9,10 @@ from mpec.core.errors import InputError
 from mpec.core.instance import Node
 from mpec.formats import unmodelled
 from mpec.formats.columns import ENDS, Aliases, match, plain_name
+from mpec.formats.foreign import refuse_foreign
 from mpec.formats.roads.network import ADD_HINT, DROP_HINT, Reading, Trip
 from mpec.formats.tables.matrices import UNLABELLED_HINT, labels_index, matrix_entries, with_labels
+from mpec.formats.tables.reading.cases import refuse_cases_of_demand, selected, warn_of_added_cases
 from mpec.formats.tables.reading.cells import is_total, node_or_none
 from mpec.formats.tables.reading.sheets import Sheet, read_sheet, split_sheet
 from mpec.formats.tables.reading.table import Entry, InputTable, header_index, is_word, no_header
@@ -28,6 +30,7 @@ _log = logging.getLogger(__name__)
 
 def open_trips(path: str | Path, how: Reading) -> Sheet | TntpFile:
     """A trip table or a TNTP trips file. Either may go with links of any format."""
+    refuse_foreign(split_sheet(path).file)
     if has_tntp_layout(split_sheet(path).file, "trips"):
         return TntpFile(path, how.encoding)
     return read_sheet(path, TRIP_SHEETS, how.encoding)
@@ -43,6 +46,7 @@ def read_trips(
     """The OD pairs that have demand, and each one's place in a table. `unknown` explains an end that is no node."""
     if isinstance(sheet, TntpFile):
         return read_tntp_trips(sheet, nodes, how, unknown), []
+    sheet = selected(sheet, how.selection)
     is_list = is_list_of_trips(sheet, nodes, how)
     trips = []
     places = []
@@ -75,9 +79,7 @@ def is_list_of_trips(sheet: Sheet, nodes: Collection[Node], how: Reading) -> boo
 
 def _entries(sheet: Sheet, nodes: Collection[Node], how: Reading, *, is_list: bool) -> Iterable[Entry]:
     if is_list:
-        return InputTable(
-            sheet, TRIP_COLUMNS, list(TRIP_COLUMNS), how.decimal, renaming=how.renaming, unmodelled=unmodelled.TRIPS
-        )
+        return _trip_table(sheet, how)
     if how.matrix_first_node is not None:
         return matrix_entries(with_labels(sheet, how.matrix_first_node), 0, nodes, how)
     index = labels_index(sheet, nodes)
@@ -87,6 +89,18 @@ def _entries(sheet: Sheet, nodes: Collection[Node], how: Reading, *, is_list: bo
         hint = "" if has_words else f"; {UNLABELLED_HINT}"
         raise InputError(f"{lack}. Nor is it a matrix of known nodes{hint}")
     return matrix_entries(sheet, index, nodes, how)
+
+
+def _trip_table(sheet: Sheet, how: Reading) -> InputTable:
+    keys = list(TRIP_COLUMNS)
+    rules = unmodelled.TRIPS
+    table = InputTable(sheet, TRIP_COLUMNS, keys, how.decimal, is_strict=False, renaming=how.renaming, unmodelled=rules)
+    if how.repeated_trips == "refuse":
+        refuse_cases_of_demand(table, ADD_HINT)
+    else:
+        warn_of_added_cases(table)
+    table.review_unread()
+    return table
 
 
 def _pairs(entries: Iterable[Entry], nodes: Collection[Node], how: Reading) -> Iterable[tuple[Node, Node, Entry]]:

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from mpec.formats.columns import BPR, ENDS, MARKS, Aliases, Columns, Renaming, match, one_each, plain_name
+from mpec.formats.design_columns import Unread
 from mpec.formats.tntp.layout import Line, TntpFile
 from mpec.formats.unmodelled import TNTP_LINKS, objection
 
@@ -24,6 +25,13 @@ class Layout(NamedTuple):
         return {**self.columns, **self.named_only}
 
 
+class Positions(NamedTuple):
+    of_key: dict[str, int]
+    most_values: int
+    """In one row."""
+    unread: list[Unread]
+
+
 LINKS = Layout(
     {
         **ENDS,
@@ -38,7 +46,7 @@ LINKS = Layout(
         "price": Aliases(likely="cost"),
     },
     placed=8,
-    named_only=MARKS,
+    named_only={**MARKS, "link_id": Aliases(likely="edge_id arc_id link_no", possible="id", doubtful="link")},
 )
 NODES = Layout(
     {
@@ -51,7 +59,7 @@ NODES = Layout(
 )
 
 # Names of several words that must stay together, though they are not read.
-_OTHERS = "critical_speed", "link_id", "number_of_lanes", "node_type"
+_OTHERS = "critical_speed", "number_of_lanes", "node_type"
 _HARMLESS = "id", "link", "link_id", "name"
 _NUMBER = re.compile(r"(^|\s)[-+.]?\d")
 _BRACKETED_OR_TILDE = re.compile(r"[(\[][^()\[\]]*[)\]]|~")
@@ -62,8 +70,8 @@ _BY_CHANCE = 3
 _log = logging.getLogger(__name__)
 
 
-def read_positions(file: TntpFile, layout: Layout, renaming: Renaming) -> tuple[dict[str, int], int]:
-    """The position of each column, and the most values that a row may have. Takes a line of names off the rows."""
+def read_positions(file: TntpFile, layout: Layout, renaming: Renaming) -> Positions:
+    """Takes a line of names off the rows."""
     usual = layout.columns
     candidates = list(file.comments)
     has_bare_names = bool(file.lines) and not _NUMBER.search(file.lines[0].text)
@@ -77,14 +85,29 @@ def read_positions(file: TntpFile, layout: Layout, renaming: Renaming) -> tuple[
         if _is_line_of_names(names, found, layout, width):
             positions = _named_positions(file, line, names, layout, renaming, width)
             if positions is None:
-                return _usual_positions(layout, renaming), len(usual)
-            return positions, max(len(names), len(usual))
+                return Positions(_usual_positions(layout, renaming), len(usual), [])
+            # Speeds are not used, and a column of any name may stand in their place.
+            used = (position for key, position in positions.items() if key != "speed")
+            taken = {*used, *renaming.given(names, layout.every)}
+            return Positions(positions, max(len(names), len(usual)), _unread(file, line, names, taken, layout))
         if len(found) > _BY_CHANCE and list(found.values()) != sorted(found.values()):
             cause = "this is taken for a remark, not for the columns' names"
             _log.warning("%s: line %d: %s", file.source, line.number, cause)
     if has_bare_names and layout is LINKS:
         _log.warning("%s: line %d: the rows are read in the usual order", file.source, candidates[-1].number)
-    return _usual_positions(layout, renaming), len(usual)
+    return Positions(_usual_positions(layout, renaming), len(usual), [])
+
+
+def _unread(file: TntpFile, line: Line, names: Sequence[str], taken: set[int], layout: Layout) -> list[Unread]:
+    return [
+        Unread(f"{file.source}: line {line.number}", name, _cells(file, position), layout.every)
+        for position, name in enumerate(names)
+        if position not in taken
+    ]
+
+
+def _cells(file: TntpFile, position: int) -> list[str]:
+    return [field for row in file.lines for field in row.fields[position : position + 1]]
 
 
 def _usual_positions(layout: Layout, renaming: Renaming) -> dict[str, int]:
@@ -115,8 +138,7 @@ def _named_positions(
     has_come_apart = len(names) > width and any(position < max(known) for position in unknown)
     if not has_come_apart:
         for position in unknown:
-            cells = (field for row in file.lines for field in row.fields[position : position + 1])
-            if cause := objection(names[position], cells, TNTP_LINKS):
+            if cause := objection(names[position], _cells(file, position), TNTP_LINKS):
                 raise file.error(line.number, cause)
         return _completed(positions, names, unknown, width, layout, place)
     if known != sorted(known):

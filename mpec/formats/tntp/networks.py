@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpec.core.errors import InputError
-from mpec.core.instance import Node
+from mpec.core.instance import Node, one_spelling
 from mpec.core.types import Floats
 from mpec.formats.columns import MARKS, Renaming
 from mpec.formats.roads.network import Data, Network, Reading
@@ -44,6 +44,7 @@ class Road(NamedTuple):
     cost: float | None = None
     tollable: bool | None = None
     widenable: bool | None = None
+    id: int | str | None = None
 
     @property
     def is_passable(self) -> bool:
@@ -96,7 +97,7 @@ def read_network(
     for key, (line, value) in file.header.items():
         if value and objection(key, [value], DELAY_FUNCTIONS):
             raise file.error(line, f"<{key}> is {value!r:.40}, but only BPR's delay function is read from TNTP")
-    positions, most_values = read_positions(file, LINKS, how.renaming)
+    positions, most_values, unread = read_positions(file, LINKS, how.renaming)
     roads = _read_roads(file, positions, most_values)
     touched = {node for road in roads for node in (road.tail, road.head)}
     new_links = int(file.number("NUMBER OF NEW LINKS") or 0)
@@ -124,6 +125,7 @@ def read_network(
         zones=sorted(node for node in touched if node < (first_through or 0)),
         keys=keys,
         places={"trips": places},
+        unread=unread,
         why_closed="having no capacity" if is_passable else "an infinite time, or no capacity",
         how=how,
     )
@@ -148,7 +150,7 @@ def _warn_of_unused_costs(file: TntpFile, network: RoadNetwork, costs: Collectio
 
 def read_coordinates(path: str | Path) -> dict[int, tuple[float, float]]:
     file = TntpFile(path)
-    positions, _ = read_positions(file, NODES, Renaming())
+    positions = read_positions(file, NODES, Renaming()).of_key
     coordinates: dict[int, tuple[float, float]] = {}
     for line in file.lines:
         fields = line.fields
@@ -161,12 +163,16 @@ def read_coordinates(path: str | Path) -> dict[int, tuple[float, float]]:
     return coordinates
 
 
-def format_flows(ends: Sequence[tuple[Node, Node]], flows: Floats, costs: Floats) -> str:
-    """The text of a flow file."""
-    lines = ["From\tTo\tVolume\tCost\n"]
+def format_flows(
+    ends: Sequence[tuple[Node, Node]], flows: Floats, costs: Floats, ids: Sequence[object] | None = None
+) -> str:
+    """The text of a flow file. The links' ids, if there are any, come last, where other programs pass over them."""
+    rows = [["From", "To", "Volume", "Cost"]]
     for (tail, head), flow, cost in zip(ends, flows.tolist(), costs.tolist(), strict=True):
-        lines.append(f"{tail}\t{head}\t{flow!r}\t{cost!r}\n")
-    return "".join(lines)
+        rows.append([str(tail), str(head), repr(flow), repr(cost)])
+    if ids:
+        rows = [[*row, "" if name is None else str(name)] for row, name in zip(rows, ["Id", *ids], strict=True)]
+    return "".join("\t".join(row) + "\n" for row in rows)
 
 
 def _link(road: Road) -> Data:
@@ -175,7 +181,7 @@ def _link(road: Road) -> Data:
     if road.cost is not None:
         can_be_widened = road.cost > 0 and not latency.is_constant
         link["price"] = road.cost if can_be_widened else None
-    return link | {key: getattr(road, key) for key in MARKS if getattr(road, key) is not None}
+    return link | {key: getattr(road, key) for key in ("id", *MARKS) if getattr(road, key) is not None}
 
 
 def _read_roads(file: TntpFile, positions: dict[str, int], most_values: int) -> list[Road]:
@@ -220,6 +226,8 @@ def _road(file: TntpFile, line: int, values: Mapping[str, str]) -> Road:
     for key, text in values.items():
         if key in MARKS:
             numbers[key] = _mark(file, line, key, text)
+        elif key == "link_id":
+            numbers["id"] = one_spelling(text)
         elif key not in ("from", "to"):
             name = key.replace("_", " ")
             numbers[key] = file.parse(

@@ -5,14 +5,12 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from mpec.core.errors import InputError
-from mpec.core.files.text import MOST_CELLS, check_count, read_bytes
 from mpec.core.instance import one_spelling
 from mpec.formats.utilities.instances import Bound, Conduit, Utility
+from mpec.formats.utilities.xml_files import place_of, read_xml, tag_of
 
 
 class _Unit(NamedTuple):
@@ -54,7 +52,7 @@ def read_gaslib(
     compressibility: Bound = 0.9,
 ) -> Utility:
     """A scenario's nominations say which entries and exits count."""
-    root = _parse(net)
+    root = read_xml(net)
     sources = root.findall(".//{*}source")
     sinks = root.findall(".//{*}sink")
     nodes = _by_name([*sources, *sinks, *root.findall(".//{*}innode")], net)
@@ -89,7 +87,7 @@ def _by_name(nodes: list[Element], net: Path) -> dict[int | str, Element]:
     for node in nodes:
         name = _name(node, "id", net)
         if name in named:
-            raise InputError(f"{_place(node, net)}: this node is given twice")
+            raise InputError(f"{place_of(node, net)}: this node is given twice")
         named[name] = node
     return named
 
@@ -99,22 +97,23 @@ def _conduits(
 ) -> Iterator[Conduit]:
     """The pipes, and the open devices, which have no resistance and no length."""
     for element in root.iter():
-        kind = _kind(element)
+        kind = tag_of(element)
         if kind != "pipe" and not {"from", "to"} & element.attrib.keys():
             continue
         tail = _name(element, "from", net)
         head = _name(element, "to", net)
         for node in (tail, head):
             if node not in nodes:
-                raise InputError(f"{_place(element, net)}: unknown node {node!r}")
+                raise InputError(f"{place_of(element, net)}: unknown node {node!r}")
+        link_id = element.get("id", "").strip() or None
         if kind == "pipe":
             length = _quantity(element, "length", net)
             conductance = _conductance(element, length, sound_speed_squared, net)
-            yield Conduit(tail, head, conductance, length / _LENGTHS["km"].factor)
+            yield Conduit(tail, head, conductance, length / _LENGTHS["km"].factor, link_id)
         elif kind not in devices:
-            raise InputError(f"{_place(element, net)}: unknown kind of connection")
+            raise InputError(f"{place_of(element, net)}: unknown kind of connection")
         elif devices[kind] == "open":
-            yield Conduit(tail, head, None, 0.0)
+            yield Conduit(tail, head, None, 0.0, link_id)
 
 
 def _conductance(pipe: Element, length: float, sound_speed_squared: float, net: Path) -> float:
@@ -122,7 +121,7 @@ def _conductance(pipe: Element, length: float, sound_speed_squared: float, net: 
     diameter = _quantity(pipe, "diameter", net)
     roughness = _quantity(pipe, "roughness", net)
     if roughness >= diameter:
-        raise InputError(f"{_place(pipe, net)}: the roughness must be below the diameter")
+        raise InputError(f"{place_of(pipe, net)}: the roughness must be below the diameter")
     friction = (2 * math.log10(diameter / roughness) + 1.138) ** -2  # Nikuradse's formula.
     resistance = (4 / math.pi) ** 2 * friction * sound_speed_squared * length / diameter**5
     return _PASCALS_IN_A_BAR / math.sqrt(resistance)
@@ -130,12 +129,12 @@ def _conductance(pipe: Element, length: float, sound_speed_squared: float, net: 
 
 def _nominated_nodes(scenario: Path, nodes: Collection[int | str], net: Path) -> Collection[int | str]:
     """Those at which the scenario has some flow."""
-    nominations = _parse(scenario).findall(".//{*}node")
+    nominations = read_xml(scenario).findall(".//{*}node")
     if not nominations:
         raise InputError(f"{scenario}: this is not a GasLib scenario: it nominates no node")
     for node in nominations:
         if _name(node, "id", scenario) not in nodes:
-            raise InputError(f"{_place(node, scenario)}: {net} has no such node")
+            raise InputError(f"{place_of(node, scenario)}: {net} has no such node")
     return {_name(node, "id", scenario) for node in nominations if _is_nominated(node, scenario)}
 
 
@@ -143,30 +142,9 @@ def _coordinates(node: Element, net: Path) -> tuple[float, float]:
     return _number(node.get("x"), "x", node, net), _number(node.get("y"), "y", node, net)
 
 
-def _parse(path: Path) -> Element:
-    data = read_bytes(path)
-    check_count(data.count(b"<") - data.count(b"</"), "XML elements", path, MOST_CELLS // 10)
-    try:
-        return ElementTree.fromstring(data, forbid_dtd=True)
-    except (ParseError, LookupError, UnicodeError) as error:
-        raise InputError(f"{path}: not valid XML: {error}") from None
-    except DefusedXmlException:
-        raise InputError(f"{path}: XML with a DOCTYPE or entities is not read") from None
-    except ValueError as error:  # Such as a multi-byte code page.
-        raise InputError(f"{path}: {error}; save the file as UTF-8") from None
-
-
-def _kind(element: Element) -> str:
-    return element.tag.rpartition("}")[2]
-
-
-def _place(element: Element, path: Path) -> str:
-    return f"{path}: {_kind(element)} {element.get('id', '')}".rstrip()
-
-
 def _name(element: Element, key: str, path: Path) -> int | str:
     if not (name := element.get(key, "").strip()):
-        raise InputError(f"{_place(element, path)}: the attribute {key!r} is missing")
+        raise InputError(f"{place_of(element, path)}: the attribute {key!r} is missing")
     return one_spelling(name)
 
 
@@ -174,21 +152,21 @@ def _number(text: str | None, name: str, owner: Element, path: Path) -> float:
     with suppress(ValueError):
         if math.isfinite(value := float(text or "")):
             return value
-    raise InputError(f"{_place(owner, path)}: {name} must be a number, not {text!r:.40}")
+    raise InputError(f"{place_of(owner, path)}: {name} must be a number, not {text!r:.40}")
 
 
 def _quantity(owner: Element, name: str, path: Path) -> float:
     found = owner.findall(f"{{*}}{name}")
     if len(found) != 1:
-        raise InputError(f"{_place(owner, path)}: {name} must be given once, not {len(found)} times")
+        raise InputError(f"{place_of(owner, path)}: {name} must be given once, not {len(found)} times")
     units = _UNITS.get(name, _LENGTHS)
     unit = found[0].get("unit", "")
     if unit.lower() not in units:
-        raise InputError(f"{_place(owner, path)}: {name} has the unknown unit {unit!r}")
+        raise InputError(f"{place_of(owner, path)}: {name} has the unknown unit {unit!r}")
     factor, offset = units[unit.lower()]
     value = _number(found[0].get("value"), name, owner, path) * factor + offset
     if not 1e-12 < value < 1e12:
-        raise InputError(f"{_place(owner, path)}: {name} must be positive, and of a physical size")
+        raise InputError(f"{place_of(owner, path)}: {name} must be positive, and of a physical size")
     return value
 
 

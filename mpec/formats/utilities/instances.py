@@ -3,6 +3,7 @@
 The files describe networks that exist. The instance asks which part of one to build, and how large.
 """
 
+import logging
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -21,6 +22,8 @@ Bound = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 # A conduit with no resistance counts as this many times the largest of the others.
 _AS_GOOD_AS_INFINITE = 1e8
 
+_log = logging.getLogger(__name__)
+
 
 class Conduit(NamedTuple):
     tail: int | str
@@ -29,6 +32,7 @@ class Conduit(NamedTuple):
     """None if it offers no resistance."""
     length: float
     """What its costs are proportional to."""
+    id: int | str | None
 
 
 class Utility(NamedTuple):
@@ -55,7 +59,8 @@ def pose(
     """A conduit costs `fixed_cost` × its length, and at its present conductance `variable_cost` × its length more."""
     links = []
     for conduit in network.conduits:
-        link = {"from": conduit.tail, "to": conduit.head, "fixed_cost": fixed_cost * conduit.length, "price": 0}
+        link: dict[str, Any] = {"id": conduit.id, "from": conduit.tail, "to": conduit.head}
+        link |= {"fixed_cost": fixed_cost * conduit.length, "price": 0}
         if conduit.conductance:
             link["price"] = variable_cost * conduit.length / conduit.conductance
             link["max_conductance"] = oversize * conduit.conductance
@@ -79,7 +84,22 @@ def pose(
         max_resistance = float(f"{slack * least_resistance:.9g}")
         if max_resistance == np.inf:
             raise InputError(f"{path}: no path joins {source!r} and {sink!r}")
-    return from_dict(data | {"max_resistance": max_resistance}, source=path)
+    instance = from_dict(data | {"max_resistance": max_resistance}, source=path)
+    _warn_of_reduction(network, source, sink, path)
+    return instance
+
+
+def _warn_of_reduction(network: Utility, source: Node, sink: Node, path: str | Path) -> None:
+    counts = f"its supplies and demands ({len(set(network.entries))} in, {len(set(network.exits))} out)"
+    remedy = "--option source=A --option sink=B chooses others"
+    _log.warning(
+        "%s: %s are reduced to one unit of flow from one source, %r, to one sink, %r; %s",
+        path,
+        counts,
+        source,
+        sink,
+        remedy,
+    )
 
 
 def _resistance_of_all(network: Utility, data: dict[str, Any], oversize: float, path: str | Path) -> float:

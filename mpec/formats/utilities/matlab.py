@@ -55,8 +55,8 @@ class Script:
         self.tables: dict[str, Matrix] = {}
         self.prefix = "mpc."
         """What stands before the name of a field of the result."""
-        self.assigned: set[str] = set()
-        """The other variables and fields that are set to something."""
+        self.fields: set[str] = set()
+        """The other fields of the result that are set to something."""
         self._wanted = tables
         self._values = {name: np.full((1, 1), float(value)) for name, value in {**_CONSTANTS, **constants}.items()}
         # For each open block: whether it runs, or None if that is not known.
@@ -151,8 +151,8 @@ class Script:
             self._values.pop(target, None)
         if value is not None:
             self._values[name] = value
-        if right.strip("[] \t\n"):
-            self.assigned.add(name.removeprefix(self.prefix))
+        if right.strip("[] \t\n") and name.startswith(self.prefix) and (self.prefix or right.strip().startswith("[")):
+            self.fields.add(name.removeprefix(self.prefix))
 
     def _convert(self, table: Floats, index: str, right: str) -> None:
         """Sets some of a table's cells, as cases do to change their units."""

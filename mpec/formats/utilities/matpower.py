@@ -5,6 +5,7 @@ A case is a MATLAB program. It is never run: only its tables, and its conversion
 
 import logging
 import math
+import re
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -34,10 +35,17 @@ _BRANCH_STATUS = 10
 _ISOLATED = 4
 _CITATION = "A MATPOWER case; the original file names what to cite"
 
+_NO_PART_OF_THE_NETWORK = re.compile(
+    r"version|baseMVA|areas|name|bus_\w+|gen\w+|\w*cost|\w+_names?|reserves.*|bus|gen|branch"
+)
+_CONTENTS = {"dcline": "DC lines", "ne_branch": "candidate lines"}
+
 _NegativeReactance = Literal["refuse", "zero", "drop"]
 
 
 class _Branch(NamedTuple):
+    row: int
+    """In mpc.branch, counted from 1, which is how MATPOWER and PowerModels name a branch."""
     line: int
     tail: int
     head: int
@@ -59,8 +67,7 @@ def read_matpower(
     case = Script(path, _COLUMNS, _NUMBERS)
     buses = _buses(case)
     branches = _without_negative(_branches_in_service(case, buses), negative_reactance, path)
-    if "dcline" in case.assigned:
-        _log.warning("%s: the DC lines of mpc.dcline are left out", path)
+    _warn_of_other_tables(case)
     if not any(branch.reactance for branch in branches):
         raise InputError(f"{path}: no branch in service has a reactance")
 
@@ -71,7 +78,7 @@ def read_matpower(
         conductance = 1 / resistance if resistance else None
         is_free = branch.tap and transformers == "free"
         length = 0.0 if is_free else branch.reactance / mean_reactance
-        conduits.append(Conduit(branch.tail, branch.head, conductance, length))
+        conduits.append(Conduit(branch.tail, branch.head, conductance, length, branch.row))
 
     generators = [row for _, row in _table(case, "gen", _MOST_POWER)]
     return Utility(
@@ -82,6 +89,13 @@ def read_matpower(
         coordinates={},
         citation=_CITATION,
     )
+
+
+def _warn_of_other_tables(case: Script) -> None:
+    """Extensions of the format add tables, and any of them may hold more of the network."""
+    for field in sorted(field for field in case.fields if not _NO_PART_OF_THE_NETWORK.fullmatch(field)):
+        contents = _CONTENTS.get(field, "contents")
+        _log.warning("%s: the %s of %s%s are left out", case.path, contents, case.prefix, field)
 
 
 def _buses(case: Script) -> dict[float, list[float]]:
@@ -96,7 +110,7 @@ def _buses(case: Script) -> dict[float, list[float]]:
 
 def _branches_in_service(case: Script, buses: dict[float, list[float]]) -> list[_Branch]:
     branches = []
-    for line, row in _table(case, "branch", _BRANCH_STATUS):
+    for number, (line, row) in enumerate(_table(case, "branch", _BRANCH_STATUS), start=1):
         ends = row[_BUS], row[_TO_BUS]
         for bus in ends:
             if bus not in buses:
@@ -105,7 +119,7 @@ def _branches_in_service(case: Script, buses: dict[float, list[float]]) -> list[
             continue
         if row[_TAP] < 0:
             raise InputError(f"{case.path}: line {line}: a tap ratio must not be negative")
-        branches.append(_Branch(line, int(row[_BUS]), int(row[_TO_BUS]), row[_REACTANCE], row[_TAP]))
+        branches.append(_Branch(number, line, int(row[_BUS]), int(row[_TO_BUS]), row[_REACTANCE], row[_TAP]))
     return branches
 
 

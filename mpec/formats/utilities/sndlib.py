@@ -1,4 +1,4 @@
-"""SNDlib's native network files, as instances of capacity expansion."""
+"""SNDlib's network files, native or XML, as instances of capacity expansion."""
 
 import logging
 import math
@@ -13,9 +13,11 @@ from pydantic import Field
 from mpec.core.errors import InputError
 from mpec.core.files.text import check_count, read_text
 from mpec.core.instance import Instance
+from mpec.formats.foreign import start_of
 from mpec.formats.roads.network import Data
 from mpec.formats.roads.problems import build
 from mpec.formats.utilities.modules import Module, module_levels
+from mpec.formats.utilities.sndlib_xml import native_sections
 
 _SIGNATURE = "?SNDlib native format"
 _CITATION = "SNDlib 1.0, the Survivable Network Design Library (ZIB report 07-15)"
@@ -24,6 +26,8 @@ _MOST_LINKS = 100_000
 
 _WORD = r"([^\s()]+)"
 _ENDS = rf"{_WORD} \( {_WORD} {_WORD} \)"
+# SNDlib's own parser allows empty brackets at the end of a line.
+_NO_OPTIONS = r"(?: \( \))*"
 
 
 class _Layout(NamedTuple):
@@ -33,13 +37,14 @@ class _Layout(NamedTuple):
     description: str
 
 
-_NODE = _Layout(re.compile(rf"{_WORD}(?: \( {_WORD} {_WORD} \))?(?: \( \))*"), "a node as NAME ( X Y )")
+_NODE = _Layout(re.compile(rf"{_WORD}(?: \( {_WORD} {_WORD} \))?{_NO_OPTIONS}"), "a node as NAME ( X Y )")
 _LINK = _Layout(
-    re.compile(rf"{_ENDS} {_WORD} {_WORD} {_WORD} {_WORD} \(([^()]*)\)"),
+    re.compile(rf"{_ENDS} {_WORD} {_WORD} {_WORD} {_WORD} \(([^()]*)\){_NO_OPTIONS}"),
     "a link as NAME ( SOURCE TARGET ), four numbers, and ( CAPACITY COST … ) for its modules",
 )
 _DEMAND = _Layout(
-    re.compile(rf"{_ENDS} {_WORD} {_WORD} {_WORD}"), "a demand as NAME ( SOURCE TARGET ) UNIT VALUE MAX_PATH_LENGTH"
+    re.compile(rf"{_ENDS} {_WORD} {_WORD} {_WORD}{_NO_OPTIONS}"),
+    "a demand as NAME ( SOURCE TARGET ) UNIT VALUE MAX_PATH_LENGTH",
 )
 
 _log = logging.getLogger(__name__)
@@ -66,6 +71,7 @@ class _Line(NamedTuple):
 
 class _Link(NamedTuple):
     place: str
+    name: str
     tail: str
     head: str
     installed: Module
@@ -84,9 +90,12 @@ class _Demand(NamedTuple):
 
 def is_sndlib(path: Path) -> bool:
     """Whether a file starts as SNDlib's do."""
-    with suppress(OSError), path.open("rb") as file:
-        return _SIGNATURE.encode() in file.read(200).replace(b"\0", b"")
-    return False
+    return _SIGNATURE.encode() in start_of(path)[:200].replace(b"\0", b"") or _is_xml(path)
+
+
+def _is_xml(path: Path) -> bool:
+    start = start_of(path)
+    return start.lstrip().startswith(b"<") and (b"sndlib.zib.de" in start or b"<networkStructure" in start)
 
 
 def read_sndlib(
@@ -102,7 +111,10 @@ def read_sndlib(
     The files put no value on delay. `delay_cost` is the price of one unit of Σ v / (capacity − v), and
     all costs are divided by it. By default it is the mean cost of the links' cheapest modules.
     """
-    sections = _sections(path)
+    sections = _xml_sections(path) if _is_xml(path) else _sections(path)
+    for title in ("NODES", "LINKS", "DEMANDS"):
+        if not sections.get(title):
+            raise InputError(f"{path}: the section {title} is missing or empty")
     coordinates = dict(map(_node, sections["NODES"]))
     check_count(len(sections["LINKS"]), "links", path, _MOST_LINKS)
     links = [_link(line, coordinates) for line in sections["LINKS"]]
@@ -148,10 +160,11 @@ def _sections(path: Path) -> dict[str, list[_Line]]:
         if title in sections:
             raise InputError(f"{line.place}: the section {title} is given twice")
         sections[title] = _body(lines, line, is_nested=title == "ADMISSIBLE_PATHS") if rest == "(" else []
-    for title in ("NODES", "LINKS", "DEMANDS"):
-        if not sections.get(title):
-            raise InputError(f"{path}: the section {title} is missing or empty")
     return sections
+
+
+def _xml_sections(path: Path) -> dict[str, list[_Line]]:
+    return {title: [_Line(*line) for line in lines] for title, lines in native_sections(path).items()}
 
 
 def _body(lines: Iterator[_Line], title: _Line, is_nested: bool) -> list[_Line]:
@@ -180,13 +193,14 @@ def _require_nodes(line: _Line, ends: tuple[str, str], nodes: Data) -> None:
 
 
 def _link(line: _Line, nodes: Data) -> _Link:
-    _, tail, head, capacity, cost, routing_cost, setup_cost, listed = line.fields(_LINK)
+    name, tail, head, capacity, cost, routing_cost, setup_cost, listed = line.fields(_LINK)
     _require_nodes(line, (tail, head), nodes)
     numbers = [line.number(word, "capacity or cost of a module") for word in listed.split()]
     if len(numbers) % 2:
         raise InputError(f"{line.place}: each module needs a capacity and a cost")
     return _Link(
         line.place,
+        name,
         tail,
         head,
         installed=Module(line.number(capacity, "installed capacity"), line.number(cost, "installed capacity's cost")),
@@ -229,4 +243,4 @@ def _with_levels(link: _Link, weight: float, spacing: float, total_demand: float
         levels = module_levels(weighted(link.installed), link.setup_cost / weight, modules, spacing, total_demand)
     except InputError as error:
         raise InputError(f"{link.place}: {error}") from None
-    return {"from": link.tail, "to": link.head, "levels": [level._asdict() for level in levels]}
+    return {"id": link.name, "from": link.tail, "to": link.head, "levels": [level._asdict() for level in levels]}

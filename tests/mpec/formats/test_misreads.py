@@ -1,6 +1,5 @@
 """What a table says is either counted, or named in a refusal. None of it changes an answer in silence."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 import pytest
 
 import mpec
-from tests.support import ROOT
 
 # A ring of three links that take 10 each: 50 trips from 1 to 2 cost 500, and from 2 to 1 they cost 1000.
 RING = "from,to,free,scale,power,capacity\n1,2,10,0,1,1\n2,3,10,0,1,1\n3,1,10,0,1,1\n"
@@ -17,11 +15,6 @@ BELOW_DIAGONAL = ",1,2,3\n1,0,0,0\n2,50,0,0\n3,0,0,0\n"
 # One link at its capacity takes 20.
 ROAD = "from,to,free_flow_time,capacity,b,power{}\n1,2,10,50,1,1{}\n"
 PIPES = "--problem potential --option source=s --option sink=t --option exponent=2 --option max_resistance=1"
-
-
-@pytest.fixture
-def enter(cli):
-    return lambda name: shutil.copytree(ROOT / "tests" / "fixtures" / "files" / name, ".", dirs_exist_ok=True)
 
 
 @pytest.fixture

@@ -1,19 +1,12 @@
 """A small input for each way in which a published file was once misread or refused, with its right answer."""
 
-import shutil
 from pathlib import Path
 
 import pytest
 
 import mpec
-from tests.support import ROOT
 
 TOLLS = "--problem", "tolls", "--max-tolled", 1
-
-
-@pytest.fixture
-def enter(cli):
-    return lambda name: shutil.copytree(ROOT / "tests" / "fixtures" / "files" / name, ".", dirs_exist_ok=True)
 
 
 @pytest.mark.parametrize(

@@ -9,13 +9,16 @@ from mpec.formats.columns import BPR, ENDS, MARKS, Aliases, plain_name, without_
 from mpec.formats.roads.network import Data
 from mpec.formats.tables.gmns.options import GmnsReading
 from mpec.formats.tables.gmns.times import FreeFlowTimes
-from mpec.formats.tables.links.rows import BPR_B, BPR_POWER, CLOSED, Links, marks
+from mpec.formats.tables.links.ids import ID, claim_ids, ends_and_id
+from mpec.formats.tables.links.marks import Marks
+from mpec.formats.tables.links.rows import BPR_B, BPR_POWER, CLOSED, Links
 from mpec.formats.tables.links.uses import USES, Uses
 from mpec.formats.tables.links.ways import ONE_WAY, directed_rows
+from mpec.formats.tables.reading.cases import refuse_cases_of_links, selected
 from mpec.formats.tables.reading.cells import is_missing
 from mpec.formats.tables.reading.sheets import Sheet
 from mpec.formats.tables.reading.table import Entry, InputTable
-from mpec.formats.unmodelled import DELAY_FUNCTIONS
+from mpec.formats.unmodelled import ACCESS, DELAY_FUNCTIONS
 from mpec.network.latency import Power
 
 # The columns that start with vdf (volume-delay function) are those that assignment programs add to the specification.
@@ -24,7 +27,7 @@ LINK_COLUMNS = {
     **USES,
     **MARKS,
     **ONE_WAY,
-    **without_aliases("directed", "dir_flag", "price", "vdf_length_mi", "vdf_free_speed_mph"),
+    **without_aliases("directed", "dir_flag", "price", "max_added", "vdf_length_mi", "vdf_free_speed_mph"),
     "length": Aliases(likely="distance"),
     "free_speed": Aliases(likely="free_flow_speed", possible="speed", doubtful="speed_limit"),
     "lanes": Aliases(likely="number_of_lanes num_lanes"),
@@ -34,8 +37,10 @@ LINK_COLUMNS = {
     "vdf_cap": Aliases("vdf_cap1", likely="link_capacity total_capacity"),
     "vdf_alpha": Aliases("vdf_alpha1", likely="b alpha", possible=BPR["b"].likely),
     "vdf_beta": Aliases("vdf_beta1", likely="power beta", possible=BPR["power"].likely),
+    **ID,
 }
 
+_DESIGN_KEYS = "price", "max_added"
 _TOLL = {"toll": Aliases(likely="vdf_toll vdf_toll1 vdf_toll_auto")}
 # A column that the user has named is read in place of those that would come before it.
 _OUTRANKS = {
@@ -57,19 +62,21 @@ _log = logging.getLogger(__name__)
 
 def read_gmns_links(sheet: Sheet, config: Sheet | None, uses: Uses, how: GmnsReading, costs: Collection[str]) -> Links:
     """`costs` says which of length and toll to keep too. A link that cars cannot use stays, and is closed."""
-    table = _link_table(sheet, how, costs)
+    table = _link_table(selected(sheet, how.selection), how, costs)
+    uses.inspect(table)
+    marks = Marks(table)
     names = set(map(plain_name, table.names))
     is_osm = "osm_way_id" in names and "vdf_length_mi" not in names
     times = FreeFlowTimes(table, config, how, is_osm)
     # Before version 1, which dropped these two columns, osm2gmns wrote capacities for one lane.
     capacities = _Capacities(how, writer_counts_lanes=is_osm and not names & {"from_biway", "link_type_name"})
 
-    found = Links.empty(key for key in costs if key in table.positions)
+    found = Links.empty(table, costs)
     unread_flags = []
     for entry in directed_rows(table, how):
-        link: Data = {"from": entry.node("from"), "to": entry.node("to")}
+        link = ends_and_id(entry)
         if uses.admit_cars(entry) and entry.number("lanes") != 0:
-            link |= _road_keys(entry, times, capacities)
+            link |= _road_keys(entry, times, capacities) | marks.of(entry)
             if _has_unread_flag(entry, names):
                 unread_flags.append(entry.place)
         else:
@@ -92,9 +99,13 @@ def read_gmns_links(sheet: Sheet, config: Sheet | None, uses: Uses, how: GmnsRea
 
 def _link_table(sheet: Sheet, how: GmnsReading, costs: Collection[str]) -> InputTable:
     columns = LINK_COLUMNS | (_TOLL if "toll" in costs else {})
+    rules = [*DELAY_FUNCTIONS, *ACCESS]
     table = InputTable(
-        sheet, columns, list(ENDS), how.decimal, is_strict=False, renaming=how.renaming, unmodelled=DELAY_FUNCTIONS
+        sheet, columns, list(ENDS), how.decimal, is_strict=False, renaming=how.renaming, unmodelled=rules
     )
+    refuse_cases_of_links(table)
+    claim_ids(table)
+    table.refuse_unknown_values(_DESIGN_KEYS)
     outranked = {other for key in table.renamed for other in _OUTRANKS.get(key or "", ())}
     if "directed" in table.positions:  # The specification's own column.
         outranked |= ONE_WAY.keys()
@@ -154,10 +165,8 @@ def _road_keys(entry: Entry, times: FreeFlowTimes, capacities: _Capacities) -> D
     if capacity == math.inf:
         raise entry.error("its capacity overflows")
 
-    keys = {"latency": Power(free=free_flow_time, scale=scale, power=power), "capacity": capacity, **marks(entry)}
-    if (price := entry.number("price")) is not None:
-        keys["price"] = price
-    return keys
+    keys = {"latency": Power(free=free_flow_time, scale=scale, power=power), "capacity": capacity}
+    return keys | {key: value for key in _DESIGN_KEYS if (value := entry.number(key)) is not None}
 
 
 def _has_unread_flag(entry: Entry, names: Collection[str]) -> bool:

@@ -76,6 +76,7 @@ def read_gmns(
         keys={"coordinates": zones.nodes.coordinates or None},
         costs={key: np.pad(values, (0, len(zones.connectors))) for key, values in roads.costs.items()},
         places={"links": roads.places, "trips": trip_places},
+        unread=roads.unread,
         why_closed="admitting no cars, or having no lanes or capacity",
         how=how,
     )

@@ -13,10 +13,14 @@ from mpec.core.instance import Node
 from mpec.core.types import Amount
 from mpec.formats import unmodelled
 from mpec.formats.columns import BPR, ENDS, MARKS, Aliases, Columns, without_aliases
+from mpec.formats.design_columns import Unread
 from mpec.formats.roads.network import Data, Reading, Words
+from mpec.formats.tables.links.ids import ID, claim_ids, ends_and_id
+from mpec.formats.tables.links.marks import Marks
 from mpec.formats.tables.links.sizes import SIZES, SizeReader, looks_like_catalogue
-from mpec.formats.tables.links.uses import USES, Uses
+from mpec.formats.tables.links.uses import KIND, USES, Uses
 from mpec.formats.tables.links.ways import ONE_WAY, SIDED, directed_rows, is_sided
+from mpec.formats.tables.reading.cases import refuse_cases_of_links, selected
 from mpec.formats.tables.reading.cells import is_missing, node_or_none
 from mpec.formats.tables.reading.sheets import Sheet
 from mpec.formats.tables.reading.table import Entry, InputTable, header_index
@@ -40,6 +44,7 @@ _ROAD = {
     **BPR,
     **_CAPACITY,
     **USES,
+    **KIND,
     **ONE_WAY,
 }
 _OWN_LATENCY = {"latency": Aliases("latency_type free")}
@@ -59,7 +64,8 @@ _COLUMNS_OF_KEY: dict[str, Columns] = {
     "levels": _LEVELS | _CAPACITY | ONE_WAY,
 }
 # The columns that are a link's keys as they stand.
-_NUMBERS = "capacity", "price", "max_added", "cost", "fixed_cost", "max_conductance"
+DESIGN_NUMBERS = "capacity", "price", "max_added", "cost", "fixed_cost", "max_conductance"
+_NO_PROJECT = re.compile(r"\W*|none|no|no project", re.IGNORECASE)
 
 _log = logging.getLogger(__name__)
 
@@ -79,10 +85,11 @@ class Links(NamedTuple):
     places: list[str]
     costs: dict[str, list[float]]
     """Their `length` and `toll`, if these are wanted."""
+    unread: list[Unread]
 
     @classmethod
-    def empty(cls, costs: Iterable[str]) -> "Links":
-        return cls([], [], {key: [] for key in costs})
+    def empty(cls, table: InputTable, costs: Iterable[str]) -> "Links":
+        return cls([], [], {key: [] for key in costs if key in table.positions}, table.unread_columns())
 
     def add(self, link: Data, entry: Entry) -> None:
         self.links.append(link)
@@ -98,27 +105,26 @@ class Links(NamedTuple):
 
 def read_links(sheet: Sheet, problem: str, how: TableReading, costs: Collection[str] = ()) -> Links:
     """`costs` says which of length and toll to read too."""
-    rules = unmodelled.PIPES if problem == "potential" else unmodelled.LINKS
-    columns = known_columns(sheet, problem, how, costs)
-    table = InputTable(sheet, columns, list(ENDS), how.decimal, renaming=how.renaming, unmodelled=rules)
-    is_per_lane = _is_per_lane(table, how)
     uses = Uses(how.car_uses)
-    found = Links.empty(key for key in costs if key in table.positions)
-    sizes = SizeReader(bool(how.alternatives))
+    table = _link_table(sheet, problem, how, costs, uses)
+    is_per_lane = _is_per_lane(table, how)
+    found = Links.empty(table, costs)
+    sizes = SizeReader(table, bool(how.alternatives)) if problem == "potential" else None
+    marks = Marks(table)
     takes_usual_bpr = False
     for entry in directed_rows(table, how):
         if entry.truth("directed") is False:
             raise entry.error("links are all directed or all not: drop this column, and set the option directed=false")
-        link: Data = {"from": entry.node("from"), "to": entry.node("to")}
+        link = ends_and_id(entry)
         if uses.admit_cars(entry):
-            link |= _keys(entry, link, problem, how)
+            link |= _keys(entry, link, problem, how) | marks.of(entry)
             if is_per_lane and "capacity" in link:
                 link["capacity"] *= entry.required("lanes")
             if entry.text("free_flow_time") and not (entry.text("b") and entry.text("power")):
                 takes_usual_bpr = True
         else:
             link |= CLOSED
-        if problem != "potential" or sizes.is_new_link(link, entry):
+        if sizes is None or sizes.is_new_link(link, entry):
             found.add(link, entry)
 
     _warn_of_latencies(found.links, table, takes_usual_bpr, sheet.source)
@@ -126,8 +132,26 @@ def read_links(sheet: Sheet, problem: str, how: TableReading, costs: Collection[
         remedy = "if they are sizes of one pipe, give --option alternatives=true"
         _log.warning("%s: rows with the same ends are read as pipes side by side; %s", sheet.source, remedy)
     uses.warn(sheet.source)
-    _warn_of_near_twins(found.nodes, sheet.source)
+    _warn_of_near_twins(found.nodes, "nodes", sheet.source)
+    _warn_of_near_twins((link["project"] for link in found.links if "project" in link), "projects", sheet.source)
     return found
+
+
+def _link_table(sheet: Sheet, problem: str, how: TableReading, costs: Collection[str], uses: Uses) -> InputTable:
+    """The table, once it is clear that no column which is left unread changes the network."""
+    sheet = selected(sheet, how.selection)
+    rules = unmodelled.PIPES if problem == "potential" else unmodelled.LINKS
+    columns = known_columns(sheet, problem, how, costs)
+    table = InputTable(
+        sheet, columns, list(ENDS), how.decimal, is_strict=False, renaming=how.renaming, unmodelled=rules
+    )
+    refuse_cases_of_links(table)
+    claim_ids(table)
+    if "allowed_uses" in columns:
+        uses.inspect(table)
+    table.review_unread()
+    table.refuse_unknown_values(DESIGN_NUMBERS)
+    return table
 
 
 def _warn_of_latencies(links: list[Data], table: InputTable, takes_usual_bpr: bool, source: str) -> None:
@@ -177,7 +201,7 @@ def _columns_of(problem: str) -> Columns:
 def known_columns(sheet: Sheet, problem: str, how: Reading, costs: Collection[str]) -> Columns:
     if not (own := _columns_of(problem)):
         raise InputError(f"{sheet.source}: {problem} is not read from tables")
-    known = {**ENDS, **without_aliases("directed"), **own}
+    known = {**ENDS, **without_aliases("directed"), **own, **ID}
     known |= {key: _COSTS[key] for key in costs}
     if problem != "potential" and is_sided(sheet, how):
         known |= SIDED
@@ -188,21 +212,15 @@ def known_columns(sheet: Sheet, problem: str, how: Reading, costs: Collection[st
     return known
 
 
-def marks(entry: Entry) -> Data:
-    """`tollable` and `widenable`, where the row says."""
-    return {key: mark for key in MARKS if (mark := entry.mark(key)) is not None}
-
-
 def _keys(entry: Entry, ends: Data, problem: str, how: TableReading) -> Data:
     """A link's keys, other than its ends."""
     link: Data = {}
     if "latency" in _columns_of(problem):
         link["latency"] = validate(RoadLink, ends | {"latency": _latency(entry)}, entry.place).latency
-    for key in _NUMBERS:
+    for key in DESIGN_NUMBERS:
         if (value := entry.number(key)) is not None:
             link[key] = value
-    link |= marks(entry)
-    if entry.text("project"):
+    if not _NO_PROJECT.fullmatch(entry.text("project")):
         link["project"] = entry.node("project")
     if problem == "expansion" and (levels := _levels(entry)):
         link["levels"] = levels
@@ -250,14 +268,14 @@ def _levels(entry: Entry) -> list[dict[str, float]]:
     return [{key: entry.required(f"{key}_{level}") for key in ("capacity", "cost")} for level in given]
 
 
-def _warn_of_near_twins(nodes: Iterable[Node], source: str) -> None:
-    """Warn of names that differ only in case, in spaces or in leading zeros."""
+def _warn_of_near_twins(names: Iterable[Node], things: str, source: str) -> None:
+    """Warn of names that differ only in case, in spaces, in hyphens or in leading zeros."""
     first_spellings: dict[str, Node] = {}
-    for node in nodes:
-        bare = re.sub(r"^[0+]+|\s", "", str(node).casefold())
-        first = first_spellings.setdefault(bare, node)
-        if first != node:
-            _log.warning("%s: %r and %r are read as two different nodes", source, first, node)
+    for name in dict.fromkeys(names):
+        bare = re.sub(r"^[0+]+|\s|(?<=[^\W\d])[-_.]+", "", str(name).casefold())
+        first = first_spellings.setdefault(bare, name)
+        if first != name:
+            _log.warning("%s: %r and %r are read as two different %s", source, first, name, things)
 
 
 def flat_link(link: dict[str, Any]) -> dict[str, Any]:

@@ -1,11 +1,16 @@
 """A pipe's sizes in a link table: side by side in its row, or in a row each."""
 
+import logging
+import re
+from collections import defaultdict
 from collections.abc import Iterable
 
+from mpec.core.errors import InputError
 from mpec.core.instance import Node
-from mpec.formats.columns import Aliases
+from mpec.formats.columns import Aliases, plain_name
 from mpec.formats.roads.network import Data
-from mpec.formats.tables.reading.table import Entry
+from mpec.formats.tables.links.ids import tells_links_apart
+from mpec.formats.tables.reading.table import Entry, InputTable
 
 _MOST_SIZES = 50
 _KEYS = ("conductance", "cost")
@@ -14,13 +19,32 @@ _PRICED_KEYS = ("price", "fixed_cost", "max_conductance")
 
 SIZES = _SIDE_BY_SIDE | {"conductance": Aliases(), "cost": Aliases()}
 
+_SIZE_NAME = re.compile(r"size|diam|^d$|^dn|radius|bore|option|alternative|choice|level|material|resist|rough|capacity")
+
+_log = logging.getLogger(__name__)
+
 
 class SizeReader:
-    """Gives links their sizes. With `alternatives`, each row of a priced link is one size too: that link when full."""
+    """Gives links their sizes. Rows with the same ends and the same id are the sizes of one pipe.
 
-    def __init__(self, alternatives: bool) -> None:
+    With `alternatives`, each row of a priced link is one size too: that link when full.
+    """
+
+    def __init__(self, table: InputTable, alternatives: bool) -> None:
         self._alternatives = alternatives
-        self._sizes_by_ends: dict[tuple[Node, Node], list[Data]] = {}
+        self._sizes_by_pipe: dict[object, list[Data]] = {}
+        self._has_ids = "link_id" in table.positions
+        if "conductance" not in table.positions and not alternatives:
+            return
+        shared_ends = _rows_with_shared_ends(table)
+        if not self._has_ids:
+            _refuse_unread_pipe_names(table, shared_ends)
+        elif shared_ends and _counts_the_rows(table):
+            self._has_ids = not alternatives
+            if self._has_ids:
+                cause = "every row has its own id, so rows with the same ends are pipes side by side"
+                remedy = "if they are sizes of one pipe, give --option alternatives=true"
+                _log.warning("%s: %s; %s", table.header, cause, remedy)
 
     def is_new_link(self, link: Data, entry: Entry) -> bool:
         """Put the row's sizes in its link. False if the row is only a further size of an earlier link."""
@@ -33,7 +57,9 @@ class SizeReader:
             link["sizes"] = side_by_side
         if size is None:
             return True
-        sizes = self._sizes_by_ends.setdefault((link["from"], link["to"]), [])
+        ends = link["from"], link["to"]
+        pipe = (link["id"], frozenset(ends)) if self._has_ids and "id" in link else ends
+        sizes = self._sizes_by_pipe.setdefault(pipe, [])
         sizes.append(size)
         link["sizes"] = sizes
         return len(sizes) == 1
@@ -53,6 +79,41 @@ class SizeReader:
         for key in _PRICED_KEYS:
             link.pop(key, None)
         return size
+
+
+def _rows_with_shared_ends(table: InputTable) -> list[list[int]]:
+    rows_of = defaultdict(list)
+    for row, entry in enumerate(table):
+        rows_of[entry.node("from"), entry.node("to")].append(row)
+    return [rows for rows in rows_of.values() if len(rows) > 1]
+
+
+def _counts_the_rows(table: InputTable) -> bool:
+    ids = list(map(str, table.column(table.positions["link_id"])))
+    return len(set(ids)) == len(ids)
+
+
+def _refuse_unread_pipe_names(table: InputTable, shared_ends: list[list[int]]) -> None:
+    """An unread column that differs among rows with the same ends may name their sizes, or else different pipes.
+
+    It is taken for sizes if its name says so, or if its values recur on other pipes, unless it parts equal sizes.
+    """
+    conductances = list(table.column(table.positions["conductance"])) if "conductance" in table.positions else None
+    for position in table.unread:
+        cells = list(map(str, table.column(position)))
+        parted = [rows for rows in shared_ends if len({cells[row] for row in rows}) > 1]
+        if not parted:
+            continue
+        parts_equal_sizes = conductances and any(
+            len({conductances[row] for row in rows}) < len(rows) for rows in parted
+        )
+        names_sizes = _SIZE_NAME.search(plain_name(table.names[position]))
+        if not names_sizes and (parts_equal_sizes or tells_links_apart(table, position)):
+            name = f"{table.names[position]!s:.40}"
+            remedy = (
+                f"give --column id={name} if it names pipes side by side, or --column ignore={name} for sizes of one"
+            )
+            raise InputError(f"{table.header}: rows with the same ends differ in the column {name!r}; {remedy}")
 
 
 def _side_by_side(entry: Entry) -> list[Data]:

@@ -4,17 +4,35 @@ import logging
 import re
 from collections.abc import Collection, Mapping
 
+from mpec.core.errors import InputError
 from mpec.formats.columns import Aliases, plain_name, spaced
-from mpec.formats.tables.reading.table import Entry
+from mpec.formats.tables.reading.cells import is_missing
+from mpec.formats.tables.reading.table import Entry, InputTable
 
 # A shapefile cuts names to ten letters.
-USES = {"allowed_uses": Aliases("allow_uses allowed_use allowed_us", likely="allowed_modes", possible="modes")}
+USES = {
+    "allowed_uses": Aliases(
+        "allow_uses allowed_use allowed_us", likely="allowed_modes allow tsysset vsysset", possible="modes"
+    ),
+    "banned_uses": Aliases("disallowed_uses", likely="disallow"),
+}
+KIND = {"facility_type": Aliases(likely="highway")}
 
-_CARS = spaced("all any auto autos automobile car cars sov drive da motor_vehicle motorcar vehicle passenger a c p")
+# Visum lists every transport system that may use a link, so there an empty cell closes it. Elsewhere it opens it.
+_LISTS_ALL = re.compile(r"[tv]_?sys")
+
+_CARS = spaced("all any auto autos automobile car cars sov drive da motor_vehicle motorcar vehicle passenger pkw a c p")
 _OTHERS = spaced(
     "walk walking foot ped pedestrian pedestrians bike bikes bicycle cycle cycling bus buses transit pt brt rail"
     " railway train tram light_rail subway metro ferry aeroway truck trucks freight hgv hov hov2 hov3 taxi emergency"
-    " parking shoulder none w b t"
+    " parking shoulder none w b t delivery authority army vip coach trailer motorcycle moped scooter wheelchair"
+    " rail_urban rail_electric rail_fast ship lkw rad fuss fuß zug"
+)
+# Words that name a use, and many other things too.
+_VAGUE = spaced("all any none parking shoulder drive da pt")
+# Columns that name a link, or say what lies beside it.
+_DESCRIBES = re.compile(
+    r"name|label|note|comment|remark|descr|(^|_)id$|project|parking|facil|sidewalk|cycleway|crossing"
 )
 _PATHS = spaced(
     "footway footpath sidewalk walkway crosswalk pedestrian steps path shared_use_path cycleway bikeway cycletrack"
@@ -25,6 +43,8 @@ _log = logging.getLogger(__name__)
 
 
 class Uses:
+    """Says whether cars may use each link of a table."""
+
     def __init__(self, cars: Collection[str] | None, groups: Mapping[str, str] | None = None) -> None:
         """`cars` replaces the usual names of the uses that count as cars. `groups` gives each group's uses."""
         self._is_chosen = cars is not None
@@ -32,10 +52,41 @@ class Uses:
         self._groups = {plain_name(group): uses for group, uses in (groups or {}).items()}
         self._unknown: dict[str, None] = {}
         self._answers: dict[str, bool] = {}
+        self._is_closed_if_empty = False
+
+    def inspect(self, table: InputTable) -> None:
+        """Learn what an empty cell means. Refuse an unread column that lists uses: it may allow them, or ban them."""
+        if "allowed_uses" in table.positions:
+            name = plain_name(table.names[table.positions["allowed_uses"]])
+            self._is_closed_if_empty = bool(_LISTS_ALL.search(name))
+            return
+        for position in table.unread:
+            texts = dict.fromkeys(str(cell) for cell in table.column(position) if not is_missing(cell))
+            if keys := self._keys_for(table.names[position], texts):
+                name = f"{table.names[position]!s:.40}"
+                flags = " or ".join(f"--column {key}={name}" for key in [*keys, "ignore"])
+                listed = ", ".join(f"{text!r:.30}" for text in list(texts)[:4])
+                raise InputError(
+                    f"{table.header}: the column {name!r} has {listed}, and may close links to cars; say {flags}"
+                )
+
+    def _keys_for(self, name: object, texts: Collection[str]) -> list[str]:
+        """The keys that a column may stand for, by its values. A single letter is too little to go by."""
+        if _DESCRIBES.search(plain_name(name)):
+            return []
+        lists = [set(_words(text)) for text in texts]
+        known = {*self._cars, *_OTHERS}
+        of_uses = [uses for uses in lists if uses & known]
+        is_telling = any(len(use) > 1 and use not in _VAGUE for uses in of_uses for use in uses & known)
+        if 2 * len(of_uses) >= len(lists) and (is_telling or any(len(uses & known) > 1 for uses in of_uses)):
+            return list(USES)
+        return list(KIND) if any(plain_name(text) in _PATHS for text in texts) else []
 
     def admit_cars(self, entry: Entry) -> bool:
+        if self._expanded(entry.text("banned_uses")) & self._cars:
+            return False
         if not (text := entry.text("allowed_uses")):
-            return plain_name(entry.text("facility_type")) not in _PATHS
+            return not self._is_closed_if_empty and plain_name(entry.text("facility_type")) not in _PATHS
         if text not in self._answers:
             self._answers[text] = self._include_cars(self._expanded(text))
         return self._answers[text]
@@ -70,7 +121,10 @@ class Uses:
 
 def _words(text: str) -> list[str]:
     words: list[str] = []
-    for name in filter(None, map(plain_name, re.split(r"[,;|/&+]| and ", text.strip("[](){}")))):
+    parts = re.split(r"[,;|/&+]| and ", text.strip("[](){}"))
+    if set(text.split()) <= {*_CARS, *_OTHERS} and not re.search("passenger (rail|train|ferry)$", text):  # As in SUMO.
+        parts = text.split()
+    for name in filter(None, map(plain_name, parts)):
         name = re.sub(r"_(only|lanes?)$", "", name)
         if re.fullmatch("[ctwb]{2,4}", name):  # AequilibraE writes a letter for each mode.
             words += name

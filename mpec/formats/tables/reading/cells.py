@@ -24,10 +24,10 @@ _TOTAL = re.compile(
     r"((grand|sub|row|col|column)[ _-]?)?(totals?|sums?)([ _].*)?\W*|(gesamt|zwischen)?(summe|ergebnis)\W*"
     r"|(ins)?gesamt\W*|all|totale|totaal|totalt|somme|suma|summa|soma|σ|∑|合计|总计|合計|итого"
 )
-_MISSING = "na", "nan", "n/a", "null"
+_MISSING = "na", "nan", "n/a", "null", "-", "--", "–", "—"
 _TRUTHS = {
-    **dict.fromkeys(["true", "yes", "1", "1.0", "t", "y"], True),
-    **dict.fromkeys(["false", "no", "0", "0.0", "f", "n"], False),
+    **dict.fromkeys(["true", "yes", "1", "1.0", "t", "y", "x", "✓", "✔", "wahr", "vrai", "ja", "oui"], True),
+    **dict.fromkeys(["false", "no", "0", "0.0", "f", "n", "falsch", "faux", "nein", "non"], False),
 }
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from mpec.core.errors import InputError
 from mpec.formats.columns import Columns, Renaming, is_remarkable, match, misspelt, one_each
+from mpec.formats.design_columns import Unread
 from mpec.formats.tables.reading.cells import Numbers, is_missing, is_total, read_node, read_truth
 from mpec.formats.tables.reading.sheets import Sheet, SheetRow
 from mpec.formats.unmodelled import Rule, objection
@@ -18,7 +19,8 @@ MOST_TITLE_ROWS = 50
 
 _MOST_COLUMNS = 16_384
 _MOST_NAMES_SHOWN = 12
-_NOT_NUMBERS = "from", "to", "node", "zone", "nodes", "link", "id"
+_PRICES = "price", "cost"
+_NOT_NUMBERS = "from", "to", "node", "zone", "nodes", "link", "id", "link_id", "project"
 
 _log = logging.getLogger(__name__)
 
@@ -111,17 +113,56 @@ class InputTable:
         self._empty_keys = named.keys() - filled.keys()
         self.unread = sorted(set(every_position) - {*self.positions.values(), *empty, *given})
         """The positions of the columns that hold something which no key takes."""
+        self._keys = list(columns)
+        self._unnamed_keys = columns.keys() - named.keys() - {"link_id"}
         self._refuse_unmodelled(unmodelled)
         if is_strict:
-            self._refuse_misspelt(columns.keys() - named.keys())
-            self.warn_of(self.unread)
+            self.review_unread()
 
         numeric = [position for key, position in self.positions.items() if key not in _NOT_NUMBERS]
         cells = (cell for position in numeric for cell in self.column(position))
         self.numbers = Numbers(cells, sheet.delimiter, decimal)
 
     def column(self, position: int) -> Iterator[Any]:
-        return (cells[position] for _, cells in self._rows if position < len(cells))
+        return (cells[position] if position < len(cells) else None for _, cells in self._rows)
+
+    def claim(self, key: str, position: int) -> None:
+        """Read an unread column as this key."""
+        self.positions[key] = position
+        self.unread.remove(position)
+
+    def review_unread(self) -> None:
+        """Refuse an unread column that looks misspelt, and warn of the others."""
+        self._refuse_misspelt(self._unnamed_keys)
+        self.warn_of(self.unread)
+
+    def unread_columns(self) -> list[Unread]:
+        """For the check of what may limit or price a design."""
+        priced = [self.positions[key] for key in _PRICES if key in self.positions]
+        gaps = {self.names[position]: self._gaps(position) for position in priced}
+        columns = []
+        for position in self.unread:
+            cells = [None if is_missing(cell) else cell for cell in self.column(position)]
+            own_gaps = self._gaps(position)
+            alike = next((name for name, other in gaps.items() if any(other) and other == own_gaps), None)
+            columns.append(Unread(self.header, self.names[position], cells, self._keys, alike))
+        return columns
+
+    def _gaps(self, position: int) -> list[bool]:
+        return list(map(is_missing, self.column(position)))
+
+    def refuse_unknown_values(self, keys: Collection[str]) -> None:
+        """For keys whose empty cell has a meaning of its own, which a value that is not known must not be given.
+
+        R and pandas write NA or NaN for every empty cell. So such a mark is one only in a column with no other.
+        """
+        for key in filter(self.positions.__contains__, keys):
+            cells = list(self.column(self.positions[key]))
+            has_empty_cells = None in cells
+            for row, cell in zip(self._rows, cells, strict=True):
+                if cell is not None and is_missing(cell) and (has_empty_cells or cell.lower() == "n/a"):
+                    cause = f"{key} must be a number, not {cell!r}; leave the cell empty if the link has none"
+                    raise InputError(f"{self.sheet.place(row.number)}: {cause}")
 
     def __iter__(self) -> Iterator["Entry"]:
         width = 1 + max(position for position, name in enumerate(self.names) if name is not None)
@@ -145,7 +186,7 @@ class InputTable:
 
     def _refuse_unmodelled(self, rules: Collection[Rule]) -> None:
         for position in self.unread:
-            cells = (cell for cell in self.column(position) if not is_missing(cell))
+            cells = ("" if is_missing(cell) else cell for cell in self.column(position))
             if cause := objection(self.names[position], cells, rules):
                 raise InputError(f"{self.header}: {cause}")
 
@@ -214,6 +255,12 @@ class Entry:
 
     def truth(self, key: str) -> bool | None:
         return self._read(key, read_truth)
+
+    def is_amount(self, key: str) -> bool:
+        """Whether a mark is a number other than 0 and 1."""
+        with suppress(ValueError):
+            return self._numbers.read(self.cells[key]) not in (None, 0, 1)
+        return False
 
     def mark(self, key: str) -> bool | None:
         """As `truth`, but any number other than 0 is true too, so that a column of amounts can mark links."""
