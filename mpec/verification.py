@@ -106,6 +106,8 @@ def verify(
 
     answer = {
         "method": claim.method,
+        "evaluations": None,  # No method has run.
+        "improvements": (),
         "violations": tuple(findings.violations),
         "details": scored.details | {"checked": findings.checked, "not_checked": findings.not_checked},
     }

@@ -29,6 +29,7 @@ def score(
     set_name: Annotated[str, Option("--set", metavar="NAME", help=_SET_HELP)] = "core",
     tier: _Tiers = None,
     time_limit: flags.TimeLimit = 5.0,
+    max_evaluations: flags.MaxEvaluations = None,
     seed: flags.Seed = 0,
     option: flags.Options = None,
     jobs: flags.Jobs = 1,
@@ -44,7 +45,8 @@ def score(
     from mpec.experiments.runner.scoring import score_suite
 
     options = flags.parse_options(option)
-    suite = score_suite(method, problem, set_name, tier or (), options, repeats, time_limit=time_limit, seed=seed)
+    settings = {"time_limit": time_limit, "seed": seed, "max_evaluations": max_evaluations}
+    suite = score_suite(method, problem, set_name, tier or (), options, repeats, **settings)
     with resumable(out) as advance:
         results = run(suite, Path("score"), RunFolder(out), jobs, on_progress=advance)
     document = report_on_run(out)

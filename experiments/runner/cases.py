@@ -19,7 +19,8 @@ from mpec.experiments.instances.frozen import known_result
 from mpec.experiments.instances.sets import members
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case
-from mpec.experiments.runner.suite import InstanceEntry, Suite, grid
+from mpec.experiments.runner.suite import InstanceEntry, Suite
+from mpec.experiments.runner.sweeps import changed, grid, swept_names, swept_values
 from mpec.experiments.runner.versions import digest, package_version
 from mpec.formats.instances import format_instance
 from mpec.network.latency_class import LatencyClass
@@ -31,6 +32,8 @@ class Made(NamedTuple):
     text: str
     entries: list[int]
     """The suite's entries that name it."""
+    stem: str
+    """If it comes from a file, what files of designs call it."""
 
 
 class _Source(NamedTuple):
@@ -42,12 +45,16 @@ class _Source(NamedTuple):
     name: str | None = None
     """In place of the instance's own."""
     known: Result | None = None
+    options: Mapping[str, Any] = {}
+    changes: tuple[str, ...] = ()
+    """Words for what the options have changed in a stored instance."""
 
 
 def make_cases(suite: Suite, path: Path, folder: RunFolder | None) -> list[Made]:
     """Read, generate or import every instance. One that the folder already holds is taken from there."""
     earlier = {case.fingerprint: case for case in folder.earlier_cases()} if folder else {}
     code = [package_version(name) for name in ("mpec", "mpec.experiments.instances")]
+    swept = swept_names(entry.options for entry in suite.instances)
     made: dict[tuple[str, str], Made] = {}
     for index, entry in enumerate(suite.instances):
         try:
@@ -59,8 +66,11 @@ def make_cases(suite: Suite, path: Path, folder: RunFolder | None) -> list[Made]
                 if case is None or not text or case.problem not in PROBLEMS:
                     case, text = _make(source, fingerprint)
                 own_name = case.name.partition(_APART)[0]
-                case = case.model_copy(update={"group": source.group, "name": own_name})
-                made.setdefault((case.name, case.digest), Made(case, text, [])).entries.append(index)
+                options = swept_values(source.options, swept)
+                case = case.model_copy(update={"group": source.group, "name": own_name, "options": options})
+                is_file = source.label.lower().endswith(".json")
+                stem = " ".join([Path(source.label).stem, *source.changes]) if is_file else ""
+                made.setdefault((case.name, case.digest), Made(case, text, [], stem)).entries.append(index)
         except InputError as error:
             raise InputError(f"{path}: instances[{index}]: {error}") from None
     return _named_apart(list(made.values()))
@@ -87,8 +97,9 @@ def _named_apart(made: list[Made]) -> list[Made]:
 def _make(source: _Source, fingerprint: str | None) -> tuple[Case, str]:
     instance = source.make()
     text = format_instance(instance)
+    name = " ".join([source.name or instance.name or Path(source.label).stem, *source.changes])
     case = Case(
-        name=(source.name or instance.name or Path(source.label).stem).replace(_APART, " "),
+        name=name.replace(_APART, " "),
         group=source.group,
         problem=instance.problem,
         links=len(instance.links),
@@ -111,14 +122,32 @@ def latency_class_of(instance: Instance) -> str:
 def _sources(entry: InstanceEntry, base: Path) -> Iterator[_Source]:
     """An entry is of exactly one kind. Its paths start from `base`."""
     if entry.files is not None:
-        return _from_files(entry, base)
+        return _with_changes(entry, _from_files(entry, base))
     if entry.names is not None:
-        return _from_names(entry)
+        return _with_changes(entry, _from_names(entry))
     if entry.set is not None:
-        return _from_set(entry, entry.set, base)
+        return _with_changes(entry, _from_set(entry, entry.set, base))
     if entry.generator is not None:
         return _from_generator(entry, entry.generator, base)
     return _from_networks(entry, base)
+
+
+def _with_changes(entry: InstanceEntry, sources: Iterator[_Source]) -> Iterator[_Source]:
+    """Each stored instance under each combination of the entry's options. What is known of it no longer holds."""
+    if not entry.options:
+        yield from sources
+        return
+    for source in sources:
+        for options, varied in grid(entry.options):
+            changes = tuple(f"{key}={value}" for key, value in options.items())
+            yield source._replace(
+                group=_group(entry, source.group, options, varied),
+                make=partial(changed, source.make, options, " ".join([source.label, *changes])),
+                inputs=source.inputs and [source.inputs, changes],
+                known=None,
+                options=options,
+                changes=changes,
+            )
 
 
 def _from_files(entry: InstanceEntry, base: Path) -> Iterator[_Source]:
@@ -150,12 +179,14 @@ def _from_generator(entry: InstanceEntry, generator: str, base: Path) -> Iterato
     for options, varied in grid(entry.options):
         group = _group(entry, generator, options, varied)
         inputs: object = [entry.problem, options]
+        arguments = dict(options)
         if "cnf" in options:
-            options["cnf"] = base / str(options["cnf"])
+            arguments["cnf"] = base / str(options["cnf"])
             inputs = None  # The file may have changed.
         for seed in entry.seeds:
             label = " ".join([generator, *varied, f"seed={seed}"])
-            yield _Source(label, group, partial(from_family, generator, entry.problem, seed, options), inputs)
+            make = partial(from_family, generator, entry.problem, seed, arguments)
+            yield _Source(label, group, make, inputs, options=options)
 
 
 def _from_networks(entry: InstanceEntry, base: Path) -> Iterator[_Source]:
@@ -165,7 +196,7 @@ def _from_networks(entry: InstanceEntry, base: Path) -> Iterator[_Source]:
             make = partial(import_network, place, None, entry.problem, entry.through_zones, options)
             stem = Path(network).stem
             name = " ".join([stem, *(f"{key}={value}" for key, value in options.items())])
-            yield _Source(network, _group(entry, stem, options, []), make, name=name)
+            yield _Source(network, _group(entry, stem, options, []), make, name=name, options=options)
 
 
 def _matches(pattern: str, base: Path) -> list[str]:

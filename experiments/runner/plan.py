@@ -15,7 +15,8 @@ from mpec.core.settings import Settings
 from mpec.experiments.runner.cases import Made, make_cases
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case, Manifest, Row, RowName, Task
-from mpec.experiments.runner.suite import MOST_TASKS, MethodEntry, Suite, grid
+from mpec.experiments.runner.suite import MOST_TASKS, MethodEntry, Suite
+from mpec.experiments.runner.sweeps import grid, swept_names, swept_values
 from mpec.experiments.runner.versions import code_version, digest, problem_version, sources_of
 from mpec.formats.designs import read_design
 from mpec.formats.instances import from_dict
@@ -38,6 +39,8 @@ class _Choice(NamedTuple):
 
     label: str
     task: Task
+    values: dict[str, Any]
+    """Its options, and the settings that it has of its own."""
     designs: str | None = None
     why_skipped: str | None = None
 
@@ -49,6 +52,7 @@ def make_plan(suite: Suite, path: Path, folder: RunFolder | None = None) -> Plan
     made = make_cases(suite, path, folder)
     choices: dict[tuple[int, str], list[_Choice]] = {}
     entries: dict[tuple[str, str], RowName] = {}
+    swept = _swept_by_methods(suite)
     tasks = {}
     settled = {}
     for one in made:
@@ -58,8 +62,9 @@ def make_plan(suite: Suite, path: Path, folder: RunFolder | None = None) -> Plan
                 choices[kind] = list(_choices(suite, index, one.case.problem, path))
             for choice in choices[kind]:
                 task, row = _task(choice, one, suite, path)
-                entry = RowName(instance=one.case.name, method=choice.label, key=task.key)
-                if entries.setdefault((entry.instance, entry.method), entry) != entry:
+                options = swept_values(choice.values, swept)
+                entry = RowName(instance=one.case.name, method=choice.label, key=task.key, options=options)
+                if entries.setdefault((entry.instance, entry.method), entry).key != entry.key:
                     raise InputError(f"{path}: two different methods are called {choice.label!r}; give one a label")
                 if row:
                     settled[task.key] = row
@@ -80,6 +85,13 @@ def _load_plugins(suite: Suite, path: Path) -> None:
             load_plugin(path.parent / name)
         except InputError as error:
             raise InputError(f"{path}: plugins[{index}]: {error}") from None
+
+
+def _swept_by_methods(suite: Suite) -> set[str]:
+    """Seeds are repeats, and have a column in any case."""
+    entries = [method for entry in suite.instances for method in entry.methods or suite.methods or ()]
+    settings = swept_names(entry.settings(suite.seed) for entry in entries) - {"seed"}
+    return settings | swept_names(entry.options for entry in entries)
 
 
 def _check_size(suite: Suite, path: Path) -> None:
@@ -130,10 +142,11 @@ def _choices(suite: Suite, index: int, problem: str, path: Path) -> Iterator[_Ch
                     plugins={str(file): sources_of(file) for file in files_behind(problem, entry.name)},
                     problem_version=problem_version(problem),
                 )
+                values = changes | options
                 try:
-                    yield _Choice(label, task, entry.designs) if entry.designs else _Choice(label, _checked(task, path))
+                    yield _Choice(label, task if entry.designs else _checked(task, path), values, entry.designs)
                 except NotApplicableError as error:
-                    yield _Choice(label, task, why_skipped=str(error))
+                    yield _Choice(label, task, values, why_skipped=str(error))
                 except MpecError as error:
                     raise InputError(f"{place}: {error}") from None
 
@@ -171,7 +184,7 @@ def _task(choice: _Choice, made: Made, suite: Suite, path: Path) -> tuple[Task, 
     if choice.why_skipped:
         row = task.unsolved("skipped", choice.why_skipped)
     elif choice.designs:
-        task, row = _with_given_design(task, choice.designs, made.case, path.parent)
+        task, row = _with_given_design(task, choice.designs, made, path.parent)
     elif task.is_exact and suite.certificates and not task.problem_version:
         task = dataclasses.replace(task, is_certified=True)
     elif task.method == "exact" and suite.stored_bounds and known and (known.gap or 0) <= task.settings.tolerance:
@@ -181,8 +194,8 @@ def _task(choice: _Choice, made: Made, suite: Suite, path: Path) -> tuple[Task, 
     return dataclasses.replace(task, key=_key(task, made.case, row)), row
 
 
-def _with_given_design(task: Task, designs: str, case: Case, base: Path) -> tuple[Task, Row | None]:
-    name = Path(case.source).stem if case.source.lower().endswith(".json") else case.name
+def _with_given_design(task: Task, designs: str, made: Made, base: Path) -> tuple[Task, Row | None]:
+    name = made.stem or made.case.name
     if file := design_file(designs, name, base):
         return dataclasses.replace(task, given=read_design(file, from_dict(json.loads(task.instance)))), None
     if (base / designs).is_dir():

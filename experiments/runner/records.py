@@ -26,6 +26,8 @@ class Case(Record):
     """For an instance of the benchmark set, its stored design and bound."""
     latency_class: str | None = None
     """Empty where no guarantee depends on it. None in a folder of release 0.1.0."""
+    options: dict[str, Any] | None = None
+    """Its values of the options that the suite sweeps."""
 
 
 class RowName(Record):
@@ -34,6 +36,8 @@ class RowName(Record):
     instance: str
     method: str
     key: str
+    options: dict[str, Any] | None = None
+    """The method's values of the options and settings that the suite sweeps."""
 
 
 class Manifest(Record):

@@ -16,6 +16,7 @@ from mpec.core.result import CLAIM_TOLERANCE, Result, relative_gap
 from mpec.experiments.runner.cases import latency_class_of
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case, Manifest, Row, RowName
+from mpec.experiments.runner.sweeps import COLUMN_PREFIX, as_columns, without_words
 
 # An optimum counts as proven in reports at this gap, whatever gap a method was asked for.
 PROVEN_GAP = 1e-4
@@ -54,6 +55,8 @@ COLUMNS = [
     "latency_class",
     "record",
     "late",
+    "evaluations",
+    "max_evaluations",
 ]
 # These may be None in every row, and must be floats even so.
 _OPTIONAL_NUMBERS = [
@@ -71,6 +74,8 @@ _OPTIONAL_NUMBERS = [
     "record",
     "record_to_beat",
     "do_nothing",
+    "evaluations",
+    "max_evaluations",
 ]
 
 
@@ -81,7 +86,8 @@ def read_results(folder: str | Path) -> pd.DataFrame:
         folder: One that `run_suite`, `mpec run` or `mpec score` has written, in this or an earlier release.
 
     Returns:
-        A row for each instance and method, with the columns of results.csv, and `details`, `history` and `design`.
+        A row for each instance and method, with the columns of results.csv, and `details`, `design`, `history`
+        and `improvements`. `base_method` and `base_instance` are the names without the swept options' values.
         A task that has not run yet has the status "error".
 
     Raises:
@@ -122,13 +128,36 @@ def tabulate(manifest: Manifest, rows: Mapping[str, Row]) -> pd.DataFrame:
     names = defaultdict(list)
     for name in manifest.rows:
         names[name.instance].append(name)
-    table = [line for case in manifest.instances for line in _table_rows(case, names[case.name], rows)]
+    of_methods = {key for name in manifest.rows for key in name.options or ()}
+    table = [
+        line | _sweep_columns(case, name, of_methods)
+        for case in manifest.instances
+        for name, line in zip(names[case.name], _table_rows(case, names[case.name], rows), strict=True)
+    ]
     return pd.DataFrame(table).astype(dict.fromkeys(_OPTIONAL_NUMBERS, float))
 
 
 def is_waiting(results: pd.DataFrame) -> pd.Series:
     """For each row, whether its task has yet to run, as after a run that was killed."""
     return (results["status"] == "error") & (results["reason"] == _NOT_RUN)
+
+
+def _sweep_columns(case: Case, name: RowName, of_methods: set[str]) -> dict[str, Any]:
+    """The values of the swept options, and the names that stay the same along a sweep and over the seeds."""
+    return {
+        "base_method": without_words(name.method, [*(name.options or ()), "seed"]),
+        "base_instance": without_words(case.name, case.options or ()),
+        **as_columns(name.options or {}, case.options or {}, of_methods),
+    }
+
+
+def for_file(results: pd.DataFrame) -> pd.DataFrame:
+    """What results.csv holds."""
+    swept = sorted(name for name in results if name.startswith(COLUMN_PREFIX))
+    table = results[[*COLUMNS, *swept]]
+    counts = ["evaluations", "max_evaluations"]
+    # Whole numbers, though a missing one has made its column one of floats.
+    return table.assign(**{name: table[name].map("{:.0f}".format, na_action="ignore") for name in counts})
 
 
 def violations_in(results: pd.DataFrame) -> list[str]:
@@ -221,11 +250,14 @@ def _own_columns(name: RowName, row: Row) -> dict[str, Any]:
         "is_exact": row.is_exact,
         "seconds": row.seconds if row.is_timed else None,
         "late": row.is_late,
+        "evaluations": row.evaluations,
+        "max_evaluations": row.settings.max_evaluations,
         "time_limit": row.settings.time_limit,
         "epsilon": row.settings.epsilon,
         "seed": row.settings.seed,
         "details": row.details,
         "history": row.history,
+        "improvements": row.improvements,
         "design": row.design,
         "environment": row.environment,
     }

@@ -14,7 +14,7 @@ from mpec.experiments.report.typesetting.text import as_csv
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.plan import Plan, make_plan
 from mpec.experiments.runner.records import Row, Task
-from mpec.experiments.runner.results import COLUMNS, new_best_known, tabulate
+from mpec.experiments.runner.results import for_file, new_best_known, tabulate
 from mpec.experiments.runner.suite import Suite, read_suite
 from mpec.experiments.runner.workers.local import run_locally
 from mpec.experiments.runner.workers.supervisor import TOO_MUCH_MEMORY
@@ -82,7 +82,7 @@ def run(
                     report(done, len(tasks))
         finally:
             results = tabulate(plan.manifest, rows)
-            write_text(folder.results_file, as_csv(results[COLUMNS]))
+            write_text(folder.results_file, as_csv(for_file(results)))
             for best in new_best_known(results).itertuples():
                 row = rows[best.key]
                 Result(**{name: getattr(row, name) for name in Result.model_fields}).write(folder.path / best.file)

@@ -1,7 +1,5 @@
 """The suite file: which methods run on which instances."""
 
-import itertools
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -91,9 +89,9 @@ class InstanceEntry(Record):
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         extras = {
-            "files": (),
-            "names": (),
-            "set": ("problem", "tier"),
+            "files": ("options",),
+            "names": ("options",),
+            "set": ("problem", "tier", "options"),
             "generator": ("problem", "options", "seeds"),
             "network": ("problem", "options", "through_zones"),
         }
@@ -133,11 +131,3 @@ class Suite(Settings):
 def read_suite(path: Path) -> Suite:
     suite = validate(Suite, read_toml(path), path)
     return suite.model_copy(update={"name": suite.name or path.stem})
-
-
-def grid(values: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], list[str]]]:
-    """Each combination of the listed values, with words for those that vary."""
-    axes = {key: value if isinstance(value, list) and value else [value] for key, value in values.items()}
-    for combination in itertools.product(*axes.values()):
-        point = dict(zip(axes, combination, strict=True))
-        yield point, [f"{key}={value}" for key, value in point.items() if len(axes[key]) > 1]
