@@ -63,6 +63,7 @@ class AffinePath:
 
 def affine_paths(instance: BudgetedCndp) -> list[AffinePath]:
     """Raises NotApplicableError if the instance is not of this kind."""
+    instance.require_any_links()
     paths = [list(path.members("series")) for path in instance.series_parallel_tree().members("parallel")]
     if any(piece.kind != "link" for path in paths for piece in path):
         raise NotApplicableError("the network is not made of parallel paths")

@@ -1,5 +1,6 @@
 from mpec.cndp.instance import CapacityInstance
 from mpec.cndp.relaxation import NO_FIT, design_for_system
+from mpec.core.errors import NotApplicableError
 from mpec.core.method import Proposal
 from mpec.core.run import Run
 from mpec.network.latency_class import LatencyClass
@@ -11,6 +12,8 @@ def convex_relaxation(instance: CapacityInstance, run: Run) -> Proposal | None:
     if system.lower_bound == float("inf"):
         run.prove_infeasible(NO_FIT)
         return None
+    if system.widens_too_many:
+        raise NotApplicableError(f"the relaxation widens more links than max_widened, which is {instance.max_widened}")
     anarchy = LatencyClass.of(instance.open_latencies).anarchy  # μ
     # Concave prices, or a time limit, leave the relaxation unsolved.
     guarantee = 1 / (1 - anarchy) if anarchy < 1 and system.is_solved else None

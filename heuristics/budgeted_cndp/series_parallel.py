@@ -25,6 +25,7 @@ def series_parallel(
     The grid is refined until the design is within 1 + ε of the program's own lower bound, or until it is as
     fine as the theorem asks. If time or memory ends first, there is no guarantee.
     """
+    instance.require_any_links()
     tree = instance.series_parallel_tree()
     epsilon = run.settings.epsilon
     links = len(tree.links)

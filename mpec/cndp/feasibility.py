@@ -1,8 +1,8 @@
-"""A first design that carries the demand through the queues, under a budget with concave prices.
+"""A first design that carries the demand, where the convex relaxation's own need not be one.
 
-The convex relaxation pays only a chord of each price, so its design may be beyond the budget, and may no longer fit
-once it is scaled down. This is a branch and bound on the capacity added, in which the chords close in on the prices.
-It is depth first, since any design will do.
+Under a budget with concave prices, the relaxation pays only a chord of each price, so its design may be beyond the
+budget, and may no longer fit once it is scaled down. It also ignores `max_widened`. Each case has a branch and bound:
+on the capacity added, and on the set of widened links. Both are depth first, since any design will do.
 """
 
 from typing import NamedTuple
@@ -29,12 +29,51 @@ class _Box(NamedTuple):
 
 def fit_demand(instance: CapacityInstance, run: Run) -> None:
     """Offer the run a design that fits, or prove that there is none. Other instances' relaxations do that already."""
+    if instance.limits_widening:
+        if _search_sets(instance, run):
+            run.prove_infeasible(f"no {instance.max_widened} widened links can carry the demand")
+    elif _search_amounts(instance, run):
+        run.prove_infeasible(NO_FIT)
+
+
+def _is_queue(instance: CapacityInstance) -> Mask:
+    return np.array([latency.ceiling == 1 for latency in instance.latencies])
+
+
+def _matters(instance: CapacityInstance) -> Mask:
+    """The links whose widening can help the demand to fit: those that are closed, and M/M/1 queues."""
+    return instance.can_widen & (_is_queue(instance) | (instance.capacities == 0))
+
+
+def _search_sets(instance: CapacityInstance, run: Run) -> bool:
+    """Branch on whether a link is widened, until a design fits. True if it is proven that none does."""
+    link_numbers = np.arange(len(instance.links))
+    nodes = [(_matters(instance), np.zeros(len(link_numbers), bool))]
+    is_exhaustive = True
+    while nodes and run.remaining and run.objective == np.inf:
+        is_allowed, is_chosen = nodes.pop()
+        if len(instance.graph.stranded_trips(is_allowed | (instance.capacities > 0))):
+            continue
+        restricted = instance.widening_only(is_allowed)
+        relaxed = design_for_system(restricted, lambda: not run.remaining)
+        if relaxed.lower_bound == np.inf or run.offer(instance.within_limits(relaxed.design)) < np.inf:
+            continue
+        if is_allowed.sum() <= instance.most_widened:
+            is_exhaustive &= _search_amounts(restricted, run)
+            continue
+        is_next = link_numbers == np.where(is_allowed & ~is_chosen, relaxed.design, -1.0).argmax()
+        with_it = is_chosen | is_next
+        is_full = with_it.sum() == instance.most_widened
+        nodes += [(is_allowed & ~is_next, is_chosen), (with_it if is_full else is_allowed, with_it)]
+    return is_exhaustive and not nodes and run.objective == np.inf
+
+
+def _search_amounts(instance: CapacityInstance, run: Run) -> bool:
+    """Split ranges, so that chords close in on concave prices, until a design fits. True if none does, by proof."""
     if instance.price_power >= 1 or instance.spending_limit == np.inf:
-        return
-    # Widening any other link does not help the demand to fit.
-    is_queue = np.array([latency.ceiling == 1 for latency in instance.latencies])
-    matters = is_queue | (instance.capacities == 0)
-    boxes = [_Box(np.zeros(len(matters)), np.where(matters, instance.most_added(), 0.0))]
+        return False
+    is_queue = _is_queue(instance)
+    boxes = [_Box(np.zeros(len(is_queue)), np.where(_matters(instance), instance.most_added(), 0.0))]
 
     is_exhaustive = True
     while boxes and run.remaining:
@@ -45,13 +84,11 @@ def fit_demand(instance: CapacityInstance, run: Run) -> None:
         if relaxed.lower_bound == np.inf:
             continue
         if run.offer(_within_budget(instance, box, relaxed, is_queue)) < np.inf:
-            return
+            return False
         halves = _split(instance, box, box.low + relaxed.design)
         is_exhaustive &= bool(halves)
         boxes += halves
-
-    if is_exhaustive and not boxes:
-        run.prove_infeasible(NO_FIT)
+    return is_exhaustive and not boxes
 
 
 def _chord_slopes(instance: CapacityInstance, box: _Box) -> Floats:

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from mpec.core.errors import NotApplicableError, RejectedDesignError
 from mpec.core.instance import TOLERANCE, Evaluation, Units, power_of_two_near
-from mpec.core.types import Floats, Mask, NonNegative, Positive
+from mpec.core.types import Count, Floats, Mask, NonNegative, Positive
 from mpec.wardrop.instance import RoadInstance, RoadLink
 
 # The share of a typical trip's time that a link with no best capacity may waste.
@@ -29,7 +29,7 @@ class CapacityLink(RoadLink):
 
 
 class CapacityInstance(RoadInstance):
-    """Adding y to a link costs price · y^price_power."""
+    """Adding y to a link costs price · y^price_power. At most `max_widened` links gain capacity."""
 
     design_name = "capacity added"
     exact_module = "mpec.cndp.exact"
@@ -37,6 +37,7 @@ class CapacityInstance(RoadInstance):
 
     links: tuple[CapacityLink, ...]
     price_power: Positive = 1.0
+    max_widened: Count | None = None
 
     @cached_property
     def prices(self) -> Floats:
@@ -44,9 +45,37 @@ class CapacityInstance(RoadInstance):
 
     @cached_property
     def max_added(self) -> Floats:
-        """0 on a link with no price, and infinite on one with no limit."""
+        """0 on a link that cannot be widened, and infinite on one with no limit."""
         limits = [np.inf if link.max_added is None else link.max_added for link in self.links]
-        return np.where([link.price is None for link in self.links], 0.0, limits)
+        return np.where([link.price is None or self.max_widened == 0 for link in self.links], 0.0, limits)
+
+    @property
+    def can_widen(self) -> Mask:
+        """The links that gain capacity in some design."""
+        return self.most_added() > 0
+
+    @property
+    def most_widened(self) -> int:
+        """How many links can gain capacity at once."""
+        candidates = int(self.can_widen.sum())
+        return candidates if self.max_widened is None else min(self.max_widened, candidates)
+
+    @cached_property
+    def limits_widening(self) -> bool:
+        """Whether `max_widened` forbids a design that the other limits allow."""
+        return self.most_widened < self.can_widen.sum()
+
+    def require_any_links(self) -> None:
+        """For an algorithm that cannot choose a set of links."""
+        if self.limits_widening:
+            raise NotApplicableError(f"it may widen every link, but max_widened is {self.max_widened}")
+
+    def widening_only(self, is_allowed: Mask) -> Self:
+        """The instance in which all these links can be widened at once, and no others. They must give every route."""
+        fixed = {"price": None, "max_added": None}
+        pairs = zip(self.links, is_allowed, strict=True)
+        links = [link if allowed else link.model_copy(update=fixed) for link, allowed in pairs]
+        return self.model_copy(update={"links": links, "max_widened": None})
 
     @property
     def can_open(self) -> Mask:
@@ -83,6 +112,8 @@ class CapacityInstance(RoadInstance):
     def has_free_routes(self) -> bool:
         """Whether every trip has a route that can take no time for next to nothing. The optimum is then 0."""
         is_free = self.is_unlimited & (self.free_times == 0)
+        if is_free.sum() > self.most_widened:  # Such routes may need too many of them.
+            is_free[:] = False
         demand = self.graph.demand.sum()
         for link in np.flatnonzero((self.free_times == 0) & (self.capacities > 0)).tolist():
             is_free[link] |= self.latencies[link].utilisation_at(0.0) * self.capacities[link] >= demand
@@ -117,10 +148,13 @@ class CapacityInstance(RoadInstance):
         return self.within_limits(np.minimum(self.most_added(), 2 * self.graph.demand.sum()))
 
     def within_limits(self, added: Floats) -> Floats:
-        """The design cut back to the links' limits, and scaled down to the budget."""
+        """The design cut back to the links' limits and to its `max_widened` largest, and scaled to the budget."""
         added = np.clip(added, 0, self.max_added)
         if self.spending_limit == 0:
             added[self.prices > 0] = 0.0
+        if self.limits_widening:
+            largest_first = np.argsort(-added, kind="stable")
+            added[largest_first[self.most_widened :]] = 0.0
         if (spent := self.investment(added)) > self.spending_limit:
             added[self.prices > 0] *= (self.spending_limit / spent) ** (1 / self.price_power)
         return added
@@ -173,6 +207,8 @@ class CapacityInstance(RoadInstance):
         return self.objective(travel_time, design)
 
     def _check_limits(self, added: Floats) -> None:
+        if self.max_widened is not None and (widened := np.count_nonzero(added)) > self.max_widened:
+            raise RejectedDesignError(f"{widened} links gain capacity, but max_widened is {self.max_widened}")
         if (spent := self.investment(added)) > self.spending_limit * (1 + TOLERANCE):
             raise RejectedDesignError(f"the design spends {spent:.9g}, but the budget is {self.spending_limit:.9g}")
         if self.spending_limit == 0:  # A spending that underflows would open a link for nothing.
@@ -221,6 +257,8 @@ class Cndp(CapacityInstance):
     @property
     def why_not_from_scratch(self) -> str | None:
         """None in the setting of Gairing, Harks and Klimm, where a link's latency can be bought freely."""
+        if self.limits_widening:
+            return f"max_widened is {self.max_widened}"
         if self.price_power != 1:
             return f"price_power is {self.price_power:g}"
         for link in np.flatnonzero(self.always_open & ~self.is_constant):

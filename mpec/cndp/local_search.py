@@ -34,6 +34,8 @@ _WIDE_FACTORS = (1.0, 4.0)
 _FRESH_EVERY = 3
 # The quasi-Newton methods see no cost above this multiple of the start's, so an infeasible trial does not end them.
 _COST_CEILING = 1e3
+# Under `max_widened`, so many links are tried in place of a widened one.
+_EXCHANGES = 4
 _TINY = 1e-100
 # For each unit of patience, the search over routes may fail with one move for each trip, and this many more.
 _LEAST_MOVES = 200
@@ -156,10 +158,36 @@ class LocalSearch:
         while point.cost < np.inf and self._run.remaining:
             before = point.cost
             point = self._minimise(point, self._links_to_move(point))
+            if point.cost > before * (1 - _ROUND_GAIN) and self._instance.limits_widening:
+                point = self._exchange(point)
             if point.cost > before * (1 - _ROUND_GAIN):
                 break
         if point.cost < self._run.objective * (1 - RESOLUTION):
             self._offer(point)
+
+    def _exchange(self, point: _Point) -> _Point:
+        """A better design with one widened link in place of another, or else the same.
+
+        Optimise with one link too many, drop the link that is missed least, and optimise again.
+        """
+        widened = np.flatnonzero(self._is_sized & (point.design > 0))
+        if not len(widened) or np.count_nonzero(point.design) < self._instance.most_widened:
+            return point
+        for entering in self._links_to_enter(point)[:_EXCHANGES]:
+            links = np.append(widened, entering)
+            too_many = self._minimise(point, links).design
+            trials = [self._at(np.where(np.arange(len(too_many)) == link, 0.0, too_many)) for link in widened]
+            leaving = int(np.argmin([trial.cost for trial in trials]))
+            if trials[leaving].cost < np.inf:
+                found = self._minimise(trials[leaving], np.delete(links, leaving))
+                if found.cost < point.cost * (1 - _ROUND_GAIN):
+                    return found
+        return point
+
+    def _links_to_enter(self, point: _Point) -> Indices:
+        """The open links that are not widened, but would gain from it. Those with the steepest descent come first."""
+        links = np.flatnonzero(self._is_sized & ~self._is_closable & (point.design == 0) & (point.gradient < 0))
+        return links[np.argsort(point.gradient[links] * self._typical[links])]
 
     def _offer(self, point: _Point) -> None:
         """Slivers are the optimiser's rounding, and are kept only if they gain something."""
@@ -195,6 +223,9 @@ class LocalSearch:
         design = point.design
         is_closed = self._is_closable & (design == 0)
         links = np.flatnonzero(self._is_sized & ~is_closed)
+        if self._instance.limits_widening:
+            spare = self._instance.most_widened - np.count_nonzero(design)
+            links = np.union1d(links[design[links] > 0], self._links_to_enter(point)[:spare])
         if len(links) <= _MOST_LINKS or not self._has_budget:
             return links
         cost_per_spending = point.gradient[links] / (self._marginal_prices(design)[links] + _TINY)

@@ -6,7 +6,7 @@ less the most surplus that capacity can earn.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,8 @@ class SystemDesign:
     is_solved: bool
     """Whether the flows on the design cost no more than the bound, but for rounding."""
     multipliers: DualSolution
+    widens_too_many: bool = False
+    """Whether the relaxation, which ignores `max_widened`, breaks it. `design` then has only its largest amounts."""
 
 
 def design_for_system(
@@ -65,6 +67,12 @@ def design_for_system(
     A concave price is replaced by its chord, up to the most that a link can get. So `cost_limit`, the cost of some
     design, sharpens the bound for such prices.
     """
+    if instance.limits_widening:
+        system = design_for_system(instance.widening_only(instance.can_widen), should_stop, cost_limit=cost_limit)
+        if np.count_nonzero(system.design) <= instance.most_widened:
+            return system
+        return replace(system, design=instance.within_limits(system.design), is_solved=False, widens_too_many=True)
+
     relaxation = _Relaxation(instance, cost_limit, should_stop)
     flows, added = relaxation.solve()
 

@@ -14,6 +14,11 @@ Mask: TypeAlias = NDArray[np.bool_]
 Finite = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 NonNegative = Annotated[Finite, Field(ge=0)]
 Positive = Annotated[Finite, Field(gt=0)]
+Count = Annotated[
+    int,
+    Field(strict=True, ge=0),
+    BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value),
+]
 # For options, which come as text from the command line.
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 

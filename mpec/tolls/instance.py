@@ -2,15 +2,15 @@
 
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, StrictBool
+from pydantic import StrictBool
 
 from mpec.core.errors import RejectedDesignError, UnroutableError
 from mpec.core.evaluations.tally import uncounted
 from mpec.core.instance import TOLERANCE, Evaluation, Units
-from mpec.core.types import Floats, Mask, NonNegative
+from mpec.core.types import Count, Floats, Mask, NonNegative
 from mpec.wardrop.instance import RoadInstance, RoadLink
 
 if TYPE_CHECKING:
@@ -21,12 +21,6 @@ TIE_BREAK = 1e-7
 # Once the tolls paid are this many times the travel time, the equilibrium is solved more finely.
 _HIGH_REVENUE = 10
 _HIGHEST_REVENUE = 1e8
-
-_Count = Annotated[
-    int,
-    Field(strict=True, ge=0),
-    BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value),
-]
 
 
 class TollLink(RoadLink):
@@ -47,7 +41,7 @@ class Tolls(RoadInstance):
 
     problem: Literal["tolls"] = "tolls"
     links: tuple[TollLink, ...]
-    max_tolled: _Count | None = None
+    max_tolled: Count | None = None
     max_toll: NonNegative | None = None
 
     @property
