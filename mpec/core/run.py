@@ -27,6 +27,8 @@ AnyInstance = TypeVar("AnyInstance", bound=Instance)
 
 # A proof aims at slightly less than the gap, so that rounding cannot leave it open.
 _SHARE_OF_GAP = 0.99
+# A search whose bounds stand still shows its progress again after this long.
+_QUIET_SECONDS = 3.0
 # Of the designs that were once the best, so many are kept. Then every second one goes, but for the first and the last.
 _MOST_EARLIER = 32
 
@@ -96,6 +98,7 @@ class Ledger:
     """The first that was offered after the last evaluation."""
     checked: CheckedBound | None = None
     """While a solver's bound awaits its check, the one that a result may give."""
+    _announced_at: float = 0.0
     _cause_of_stop: str = INTERRUPTED
     _is_score_warm: bool = False
     _earlier: list[Floats] = field(default_factory=list)
@@ -162,6 +165,8 @@ class Ledger:
         if is_higher:
             self.lower_bound = max(float(bound), 0.0)  # No problem has a negative cost.
             self._announce()
+        elif self.on_progress and clock.now() - self.started > self._announced_at + _QUIET_SECONDS:
+            self._announce()
         return is_higher
 
     def interrupt(self, cause: str = INTERRUPTED) -> None:
@@ -175,6 +180,7 @@ class Ledger:
             objective = self.objective if self.evaluation else None
             progress = Progress(clock.now() - self.started, objective, self.lower_bound)
             progress.nodes = self.details.get("nodes")
+            self._announced_at = progress.seconds
             self.on_progress(progress)
 
 

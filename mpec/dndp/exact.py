@@ -9,6 +9,7 @@ from mpec.dndp.instance import Dndp
 from mpec.dndp.kkt import bilevel_model
 from mpec.dndp.local_search import SEARCH_SHARE, LocalSearch
 from mpec.dndp.milp import linear_formulation
+from mpec.dndp.rounding import rounded_relaxation
 from mpec.modelling.formulation import Formulation
 from mpec.modelling.kkt import kkt_formulation
 from mpec.solvers import choose_solver
@@ -16,6 +17,8 @@ from mpec.wardrop import provers
 
 # With no more than these, branch and bound starts at once, and calls local search only if it takes long.
 _FEW_PROJECTS = 24
+# The most time for the first exchanges. They end much sooner unless there are too many projects for a proof.
+_EXCHANGE_SHARE = 0.5
 
 
 def exact(instance: Dndp, run: Run, *, local_search: bool = True) -> None:
@@ -41,6 +44,8 @@ def _begin(instance: Dndp, run: Run, local_search: bool) -> bool:
     if not find_first_design(instance, run):
         return False
     if local_search:
+        opening = run.share(_EXCHANGE_SHARE)
+        LocalSearch(instance, opening).exchange(rounded_relaxation(instance, opening))
         LocalSearch(instance, run.share(SEARCH_SHARE)).search(patience=0)
     return not run.is_over
 

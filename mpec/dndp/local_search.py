@@ -7,7 +7,8 @@ import numpy as np
 
 from mpec.core.errors import UnroutableError
 from mpec.core.run import Run
-from mpec.core.types import Mask
+from mpec.core.types import Floats, Mask
+from mpec.dndp.exchanges import promising_exchanges
 from mpec.dndp.instance import Dndp
 
 SEARCH_SHARE = 0.15
@@ -68,6 +69,33 @@ class LocalSearch:
         if self.travel_time(chosen) < self._run.objective:
             self._run.offer(self._instance.design_of(chosen))
         return chosen
+
+    def exchange(self, chosen: Mask) -> None:
+        """Measure what each project saves by itself, try the exchanges that this suggests, and so on while one helps.
+
+        A round takes two equilibria for each project, where `descend` takes one for each pair of them.
+        """
+        instance = self._instance
+        while self.travel_time(chosen) < math.inf:
+            if self.travel_time(chosen) < self._run.objective:
+                self._run.offer(instance.design_of(chosen))
+            start = chosen
+            budget_left = instance.spending_limit - instance.investment(start)
+            savings = self._savings(start)
+            for flips in promising_exchanges(start, savings, instance.projects.costs, budget_left, len(start)):
+                is_untouched = (chosen == start)[list(flips)].all()
+                if is_untouched and self._is_better(_flipped(chosen, *flips), chosen):
+                    chosen = _flipped(chosen, *flips)
+            if chosen is start:
+                return
+
+    def _savings(self, chosen: Mask) -> Floats:
+        """The time that each project saves in this design, or would save if it were added, whatever the budget."""
+        times = np.full(len(chosen), math.inf)
+        for project in range(len(chosen)):
+            if self._run.remaining:
+                times[project] = self._solve(_flipped(chosen, project))
+        return np.where(chosen, 1, -1) * (times - self.travel_time(chosen))
 
     def travel_time(self, chosen: Mask) -> float:
         """Infinite if the design is not feasible, or if there was no time to find out."""
