@@ -11,7 +11,7 @@ from mpec.core.instance import TOLERANCE, Evaluation, Units, power_of_two_near
 from mpec.core.types import Count, Floats, Mask, NonNegative, Positive
 from mpec.wardrop.instance import RoadInstance, RoadLink
 
-# The share of a typical trip's time that a link with no best capacity may waste.
+# The share of a typical OD pair's time that a link with no best capacity may waste.
 _NEGLIGIBLE = 1e-11
 
 
@@ -110,7 +110,7 @@ class CapacityInstance(RoadInstance):
 
     @property
     def has_free_routes(self) -> bool:
-        """Whether every trip has a route that can take no time for next to nothing. The optimum is then 0."""
+        """Whether every OD pair has a route that can take no time for next to nothing. The optimum is then 0."""
         is_free = self.is_unlimited & (self.free_times == 0)
         if is_free.sum() > self.most_widened:  # Such routes may need too many of them.
             is_free[:] = False
@@ -171,7 +171,7 @@ class CapacityInstance(RoadInstance):
         """The least capacity with which a flow takes a given time on a link.
 
         Where less or more is always better, there is none. The answer then wastes a negligible share of a
-        typical trip's time.
+        typical OD pair's time.
         """
         latency = self.latencies[link]
         if latency.is_constant:

@@ -37,7 +37,7 @@ _COST_CEILING = 1e3
 # Under `max_widened`, so many links are tried in place of a widened one.
 _EXCHANGES = 4
 _TINY = 1e-100
-# For each unit of patience, the search over routes may fail with one move for each trip, and this many more.
+# For each unit of patience, the search over routes may fail with one move for each OD pair, and this many more.
 _LEAST_MOVES = 200
 
 
@@ -92,7 +92,7 @@ def _begin_with_capacity(instance: CapacityInstance, run: Run) -> None:
 def search_locally(instance: CapacityInstance, run: Run, patience: int) -> None:
     """Descend from the best design so far, from building nothing, from wide links, and from random changes.
 
-    From scratch, search over the trips' routes instead. The best capacities for given routes need no descent.
+    From scratch, search over the OD pairs' routes instead. The best capacities for given routes need no descent.
     """
     if run.is_over:
         return

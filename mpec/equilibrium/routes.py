@@ -48,7 +48,7 @@ class Routes(NamedTuple):
             flow=np.empty(routes),
         )
 
-    def with_room_for(self, other: "Routes") -> "Routes":
+    def large_enough_for(self, other: "Routes") -> "Routes":
         """A buffer that can take the other's routes, and one more for each OD pair."""
         trips = len(self.first) - 1
         needed = other.first[-1] + trips
@@ -62,7 +62,7 @@ class Routes(NamedTuple):
         return self._replace(links=np.empty(size, np.uint32))
 
 
-FINISHED, STRANDED, OUT_OF_ROOM = range(3)
+FINISHED, STRANDED, BUFFER_FULL = range(3)
 
 
 @kernel
@@ -96,7 +96,7 @@ def extend_routes(
                 return STRANDED, 0.0, 0.0, False
             known_size = old.start[old.first[trip + 1]] - old.start[old.first[trip]]
             if size + known_size + len(parent) > len(new_links):
-                return OUT_OF_ROOM, 0.0, 0.0, False
+                return BUFFER_FULL, 0.0, 0.0, False
             cost_from_origin += trips.demand[trip] * least
 
             best_known = np.inf

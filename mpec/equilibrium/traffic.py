@@ -31,7 +31,7 @@ from mpec.equilibrium.gradient_projection import equalise
 from mpec.equilibrium.latencies import measure_links
 from mpec.equilibrium.newton.sensitivity import respond
 from mpec.equilibrium.overload import LatencyOverflowError, NoFeasibleFlowError, proves_overload
-from mpec.equilibrium.routes import OUT_OF_ROOM, STRANDED, Routes, Trips, extend_routes, load_links, restore_demands
+from mpec.equilibrium.routes import BUFFER_FULL, STRANDED, Routes, Trips, extend_routes, load_links, restore_demands
 from mpec.equilibrium.shortest_paths import Arcs, Workspace
 from mpec.network.graph import Graph
 from mpec.network.latency import Latency, Power
@@ -77,7 +77,7 @@ class Traffic:
     Get one from `instance.traffic()`.
 
     Args:
-        graph: The links and the trips.
+        graph: The links and the OD pairs.
         latencies: One for each link.
         capacities: One for each link.
         system_optimum: Whether travellers minimise the total travel time, and not their own.
@@ -329,13 +329,13 @@ class Traffic:
 
     def _add_shortest_routes(self) -> tuple[float, bool]:
         """Returns the excess cost, and whether any flow had no route of finite cost, and was moved."""
-        status = OUT_OF_ROOM
-        self._spare = self._spare.with_room_for(self._routes)
-        while status == OUT_OF_ROOM:
+        status = BUFFER_FULL
+        self._spare = self._spare.large_enough_for(self._routes)
+        while status == BUFFER_FULL:
             status, self._shortest, excess, has_moved = extend_routes(
                 self._arcs, self._trips, self._cost, self._trees, self._routes, self._spare, self._work
             )
-            if status == OUT_OF_ROOM:
+            if status == BUFFER_FULL:
                 self._spare = self._spare.with_more_links(self.graph.node_count)
         if status == STRANDED:
             raise self._stranded()

@@ -25,17 +25,17 @@ class VariableCapacityTraffic(Traffic):
     """Minimises total travel time plus spending. Queues and kinks are smoothed a little, so callers check."""
 
     def __init__(
-        self, graph: Graph, latencies: Sequence[Latency], capacities: Floats, room: Floats, power: float
+        self, graph: Graph, latencies: Sequence[Latency], capacities: Floats, most_added: Floats, power: float
     ) -> None:
         super().__init__(graph, latencies, capacities, system_optimum=True)
-        self._table[:, MAX_ADDED] = room
+        self._table[:, MAX_ADDED] = most_added
         self._table[:, PRICE_POWER] = power
         # With these held still, demand that does not fit shows as a huge cost.
         self._table[self._queues, LINEAR_FROM] = _QUEUES_LINEAR_FROM
         self._queues = np.empty(0, int)
 
-    def set_room(self, room: Floats) -> None:
-        self._table[:, MAX_ADDED] = room
+    def set_most_added(self, most_added: Floats) -> None:
+        self._table[:, MAX_ADDED] = most_added
 
     @counted
     def route(

@@ -44,7 +44,7 @@ class ExpansionLink(Link):
 class Expansion(TripInstance):
     """Minimise Σ v / (capacity − v) plus the levels' costs. A design is the index of each link's level.
 
-    `evaluate` routes the trips so that the delay is least, and its `details` hold `delay` and `investment`.
+    `evaluate` routes the OD pairs so that the delay is least, and its `details` hold `delay` and `investment`.
     It raises RejectedDesignError if the demand does not fit.
 
     Example:

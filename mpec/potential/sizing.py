@@ -106,7 +106,7 @@ class Sizer:
         """Minimise resistance + multiplier · Σ price · y. None if the open links join no path."""
         r = self._instance.exponent
         best_utilisations = (multiplier * prices / r) ** (1 / (r + 1))
-        self._traffic.set_room(limits)
+        self._traffic.set_most_added(limits)
         try:
             flows, marginal_costs = self._traffic.route(
                 gap, lambda: not self._run.remaining, unit_costs=(r + 1) * best_utilisations**r
