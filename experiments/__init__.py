@@ -18,6 +18,8 @@ if TYPE_CHECKING:
         plot_ratios,
         plot_routing_share,
         plot_sizes,
+        plot_sweep,
+        plot_targets,
     )
     from mpec.experiments.report.standard import write_report
     from mpec.experiments.runner.results import read_results
@@ -36,6 +38,8 @@ __all__ = [
     "plot_ratios",
     "plot_routing_share",
     "plot_sizes",
+    "plot_sweep",
+    "plot_targets",
     "read_results",
     "run_suite",
     "write_report",

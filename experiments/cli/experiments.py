@@ -81,16 +81,33 @@ def report(
     method: Annotated[
         list[str] | None, Option(metavar="NAME", help="Show only these methods, in this order. Repeatable.")
     ] = None,
+    instance: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Draw the convergence on it, or on a pattern. Repeatable.")
+    ] = None,
+    target: Annotated[
+        float | None, Option(metavar="R", help="Count the runs that reach this ratio. By default 1.01.")
+    ] = None,
+    against: Annotated[
+        str | None, Option(metavar="NAME", help="Draw the ratio and the cost against this swept option.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Write journal.tex with these, such as median,worst,seconds.")
+    ] = None,
+    caption: Annotated[str | None, Option(metavar="TEXT", help="The caption of journal.tex.")] = None,
+    per: Annotated[str | None, Option(metavar="ROW", help="A row of journal.tex: instance, or method.")] = None,
 ) -> None:
     """Write a run's tables, figures, references and HTML page."""
     from mpec.experiments.cli.display import conclude
+    from mpec.experiments.report.choices import Choices
     from mpec.experiments.report.document import write_document
     from mpec.experiments.report.drawing.canvas import Canvas
     from mpec.experiments.report.standard import report_on_run
 
     canvas = Canvas.of(width, style)
-    document = report_on_run(folder, method)
-    conclude(document, document.tables[:1], write_document(document, folder / "report", canvas=canvas))
+    document = report_on_run(folder, method, Choices(instance, target, against, columns, caption, per))
+    stems = "journal", "against-", "costs-against-", "ratios", "targets"
+    shown = [table for table in document.tables if table.stem.startswith(stems)]
+    conclude(document, shown, write_document(document, folder / "report", canvas=canvas))
 
 
 def reproduce(

@@ -31,6 +31,8 @@ class Table:
     notes: Sequence[str] = ()
     numbers: pd.DataFrame | None = None
     """For the CSV file, where the cells are rounded."""
+    latex: str | None = None
+    """For its own .tex file, in place of the usual tabulars."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def write_document(
         if isinstance(part, Table):
             texts[f"{part.stem}.csv"] = as_csv(part.cells if part.numbers is None else part.numbers)
             texts[f"{part.stem}.md"] = as_markdown(part.cells)
-            texts[f"{part.stem}.tex"] = for_article(part.cells)
+            texts[f"{part.stem}.tex"] = part.latex or for_article(part.cells)
         else:
             drawn = replace(canvas, width=part.columns * canvas.width).render(
                 part.draw, part.height, ("pdf", "png"), series

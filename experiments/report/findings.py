@@ -148,6 +148,23 @@ def time_limits(results: pd.DataFrame) -> Iterator[str]:
     yield f"{text}, but {'; '.join(exceptions)}." if exceptions else f"{text}."
 
 
+def evaluation_limits(results: pd.DataFrame) -> Iterator[str]:
+    """Who had which limit, and how many of those runs the clock ended first: those do not repeat elsewhere."""
+    rows = results[results["status"] != "skipped"]
+    limited = rows[rows["max_evaluations"].notna()]
+    if limited.empty:
+        return
+    limits = [
+        f"{limit:,.0f} for {listed(own['algorithm'].unique())}{_where(own, rows)}"
+        for limit, own in limited.groupby("max_evaluations")
+    ]
+    text = f"The limit on evaluations is {'; '.join(limits)}."
+    is_cut = (limited["seconds"] >= limited["time_limit"]) & (limited["evaluations"] < limited["max_evaluations"])
+    if is_cut.any():
+        text += f" The time limit came first in {out_of(is_cut.sum(), len(limited), 'such run')}, which had less."
+    yield text
+
+
 def _where(some: pd.DataFrame, rows: pd.DataFrame) -> str:
     """Empty, if these are all the rows of their algorithms."""
     if len(some) == rows["algorithm"].isin(some["algorithm"]).sum():

@@ -10,7 +10,12 @@ _HUGE = 1e9
 
 
 def number(value: float | None, digits: int = 9) -> str:
-    return ABSENT if value is None or math.isnan(value) else f"{value:.{digits}g}"
+    return ABSENT if value is None or math.isnan(value) else f"{value:.{digits}g}".replace("inf", "∞")
+
+
+def count(value: float) -> str:
+    """A median of counts can end in a half."""
+    return number(value, 12)
 
 
 def as_fraction(value: float) -> str | None:
@@ -31,6 +36,8 @@ def with_fraction(ratio: float | None) -> str:
 def duration(seconds: float | None) -> str:
     if seconds is None or math.isnan(seconds):
         return ABSENT
+    if seconds == math.inf:
+        return "∞"
     if seconds < 0.1:
         return f"{seconds:.3f}"
     return f"{seconds:.2f}" if seconds < 10 else f"{seconds:.1f}"

@@ -99,7 +99,7 @@ def test_figures_are_a_column_wide_with_no_type_3_font(report):
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
-@pytest.mark.parametrize("name", [name for name in experiments.__all__ if re.match("plot_(?!network)", name)])
+@pytest.mark.parametrize("name", [name for name in experiments.__all__ if re.match("plot_(?!network|sweep)", name)])
 def test_each_figure_takes_and_returns_axes(report, name):
     results, axes = experiments.read_results(report.parent), Figure().add_subplot()
     assert getattr(experiments, name)(results, axes) is axes

@@ -16,6 +16,7 @@ from mpec.experiments.report import standard
 from mpec.experiments.report.document import Document, Picture, Table, write_document
 from mpec.experiments.report.drawing.canvas import Canvas
 from mpec.experiments.report.drawing.style import legend, line, marked_line, new_axes
+from mpec.experiments.report.pictures import pictures
 from mpec.experiments.report.typesetting.panels import breakable, for_report
 from mpec.experiments.report.typesetting.text import latex
 from mpec.experiments.runner.records import Case, Manifest, Row, RowName
@@ -146,7 +147,7 @@ def test_sizes_join_only_one_family():
     unrelated |= {"cndp grid latency=queue size=4 seed=0": 48, "mine": 5, "yours": 7}
 
     def sizes(instances):
-        return [one for one in standard.pictures(made_up(instances)) if one.stem.startswith("sizes")]
+        return [one for one in pictures(made_up(instances)) if one.stem.startswith("sizes")]
 
     assert not sizes(unrelated)
     (picture,) = sizes(unrelated | {"cndp planar size=20 seed=0": 90})

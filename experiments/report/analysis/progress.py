@@ -1,15 +1,18 @@
 """A run's best cost and best bound as step functions of its effort."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mpec.core.result import CLAIM_TOLERANCE
 from mpec.core.types import Floats
 
 # Times below this are noise.
 TICK_SECONDS = 1e-3
+
+Effort = Literal["evaluations", "seconds"]
 
 
 class Steps(NamedTuple):
@@ -26,11 +29,33 @@ class Steps(NamedTuple):
         return cls(np.maximum.accumulate(efforts), values)
 
 
-def cost_steps(run: Any) -> Steps:
+def cost_steps(run: Any, effort: Effort) -> Steps:
     """Of a row of results. Empty if it ended with no design, or if its effort is not known."""
-    if pd.isna(run.objective):
+    total = getattr(run, effort)
+    if pd.isna(run.objective) or pd.isna(total):
         return Steps.of([])
-    return Steps.of([*((seconds, cost) for seconds, cost, _ in run.history), (run.seconds, run.objective)])
+    if effort == "evaluations":
+        points = [(evaluations, cost) for evaluations, _, cost in run.improvements]
+    else:  # The folders of earlier releases have only a history.
+        points = [(seconds, cost) for _, seconds, cost in run.improvements] or [step[:2] for step in run.history]
+    return Steps.of([*points, (total, run.objective)])
+
+
+def reaches(costs: Any, best_known: Any, target: float) -> Any:
+    """Whether each cost is at most `target` times the best known, but for the evaluator's noise."""
+    return costs <= target * best_known * (1 + CLAIM_TOLERANCE)
+
+
+def efforts_to_target(runs: pd.DataFrame, target: float, effort: Effort) -> pd.Series:
+    """What each run had spent when it first reached the target: ∞ if it never did, and NaN if that is not known."""
+
+    def first(run: Any) -> float:
+        if not reaches(run.objective, run.best_objective, target):
+            return np.inf
+        efforts, costs = cost_steps(run, effort)
+        return efforts[reaches(costs, run.best_objective, target)][0] if len(efforts) else np.nan
+
+    return pd.Series(map(first, runs.itertuples()), runs.index, dtype=float)
 
 
 def bound_steps(run: Any) -> Steps:

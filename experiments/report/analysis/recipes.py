@@ -39,5 +39,10 @@ def option_in(name: str, option: str) -> str:
     return re.findall(rf"\b{option}=(\S+)", name)[0]
 
 
+def network_of(name: str) -> str:
+    """An instance's name without the options that leave its network as it is, such as a budget."""
+    return re.sub(r" (?!(?:size|links|seed)=)\S+=\S+", "", name)
+
+
 def without_size(text: str) -> str:
     return " ".join(_SIZE.sub("", text).split())

@@ -10,6 +10,8 @@ from mpec.experiments.report.figures.profile import plot_profile
 from mpec.experiments.report.figures.ratios import plot_ratios
 from mpec.experiments.report.figures.routing_share import plot_routing_share, with_routing_share
 from mpec.experiments.report.figures.sizes import plot_sizes
+from mpec.experiments.report.figures.sweep import plot_sweep
+from mpec.experiments.report.figures.targets import plot_targets
 
 __all__ = [
     "plot_convergence",
@@ -18,6 +20,8 @@ __all__ = [
     "plot_ratios",
     "plot_routing_share",
     "plot_sizes",
+    "plot_sweep",
+    "plot_targets",
     "with_routing_share",
     "with_several_epsilons",
     "with_trace",

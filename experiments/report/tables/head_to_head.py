@@ -36,7 +36,7 @@ def pair_tables(results: pd.DataFrame) -> Iterator[Table]:
         yield Table(
             f"pairs-{problem}",
             f"Wins / ties / losses: {problem}",
-            pd.DataFrame(cells, columns=_header(["method"], methods)),
+            pd.DataFrame(cells, columns=header(["method"], methods)),
             [note, *_on_seeds(own)],
             pd.DataFrame(numbers, columns=["method", "against", "wins", "ties", "losses"]),
         )
@@ -63,7 +63,7 @@ def instance_tables(results: pd.DataFrame) -> Iterator[Table]:
         yield Table(
             f"instances-{problem}",
             f"Ratios on each instance: {problem}",
-            pd.DataFrame(cells, columns=_header(["instance", "best cost", "proven"], methods)),
+            pd.DataFrame(cells, columns=header(["instance", "best cost", "proven"], methods)),
             notes,
             merged[["instance", "method", "status", "objective", "ratio_low", "ratio_high", "proven", "do_nothing"]],
         )
@@ -98,6 +98,6 @@ def _ratio_cell(row: Any) -> str:
     return f"{ratio} (late)" if row.late else ratio
 
 
-def _header(first: list[str], methods: list[str]) -> list[str]:
+def header(first: list[str], methods: list[str]) -> list[str]:
     """A method may have any name, but no two columns the same."""
     return [*first, *(f"{name} (method)" if name in first else name for name in methods)]

@@ -52,9 +52,15 @@ def for_report(cells: pd.DataFrame) -> str:
     return "\n".join(as_latex(panel, long=True) for panel in _panels(cells, _REPORT))
 
 
+def fits_article(cells: pd.DataFrame, extra_ems: float = 0.0) -> bool:
+    """Whether a plain article's line holds the table, with this much added to each column."""
+    count = cells.shape[1]
+    return _Columns(cells, _ARTICLE).span(range(count)) + count * extra_ems <= _ARTICLE.text_width
+
+
 def for_article(cells: pd.DataFrame) -> str:
     """What fits the page of a plain article that loads booktabs: one tabular, or else several in small print."""
-    if _Columns(cells, _ARTICLE).span(range(cells.shape[1])) <= _ARTICLE.text_width and len(cells) <= _MOST_LINES:
+    if fits_article(cells) and len(cells) <= _MOST_LINES:
         return as_latex(cells)
     blocks = []
     for heading, part in _parts(cells):

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mpec.experiments.report.standard import epsilon_picture
+from mpec.experiments.report.pictures import epsilon_picture
 from mpec.experiments.report.tables.summaries import ratio_table
 from mpec.experiments.reproduce.budgeted_cndp import examples, sweeps
 from mpec.experiments.reproduce.budgeted_cndp.findings import KINDS, SPECIAL, page_findings

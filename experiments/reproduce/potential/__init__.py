@@ -8,7 +8,7 @@ import pandas as pd
 from mpec.experiments.report.document import Picture, Table
 from mpec.experiments.report.figures import plot_sizes
 from mpec.experiments.report.numbers import with_fraction
-from mpec.experiments.report.standard import epsilon_picture
+from mpec.experiments.report.pictures import epsilon_picture
 from mpec.experiments.report.tables.summaries import mean_time, ratio_table
 from mpec.experiments.reproduce.potential.findings import page_findings
 from mpec.experiments.reproduce.reproduction import Parts, Reproduction, worst_ratio

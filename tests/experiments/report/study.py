@@ -12,6 +12,7 @@ SIZES = [3, 3, 4, 4, 5, 5]
 NAMES = [f"cndp grid size={size} seed={index}" for index, size in enumerate(SIZES)]
 OPEN_INSTANCE = NAMES[1]
 SEEDS = 5
+EVALUATIONS = 100
 
 
 @dataclass
@@ -102,6 +103,8 @@ def _row(run, keys):
         is_exact=is_exact,
         seconds=run.seconds,
         history=[(seconds, cost, None) for _, seconds, cost in run.steps],
+        improvements=run.steps,
+        evaluations=EVALUATIONS if run.steps else None,
         settings=Settings(seed=run.seed or 0, epsilon=run.epsilon or 0.05),
         **{key: value(run) for key, value in keys.items() if run.steps and not is_exact},
     )

@@ -12,9 +12,22 @@ from matplotlib.colors import to_rgba
 import mpec
 from mpec import experiments
 from mpec.experiments.report import standard
+from mpec.experiments.report.choices import Choices
 from mpec.experiments.report.drawing.style import colour, new_axes
+from mpec.experiments.report.pictures import pictures
 from tests.experiments.report.drawn import band_at, curve, labels, points, step_at, strokes
-from tests.experiments.report.study import NAMES, OPEN_INSTANCE, Run, bound, links, of, searched, study, table_of
+from tests.experiments.report.study import (
+    NAMES,
+    OPEN_INSTANCE,
+    Run,
+    bound,
+    links,
+    of,
+    optimum,
+    searched,
+    study,
+    table_of,
+)
 
 RUNS = study()
 RESULTS = table_of(RUNS)
@@ -56,6 +69,41 @@ def test_convergence_is_the_median_of_the_seeds_between_their_quartiles(instance
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("seconds", "cost")
 
 
+@pytest.mark.parametrize(("against", "place"), [("evaluations", 0), ("seconds", 1)])
+def test_a_report_draws_the_ratio_over_the_seeds_for_any_instance(against, place):
+    parts = standard.report_on("", RESULTS, choices=Choices(instances=["*seed=[01]"])).pictures
+    drawn = [part.draw(new_axes()) for part in parts if part.stem.startswith(f"convergence-{against}")]
+    assert [axes.get_ylabel() for axes in drawn] == ["cost / optimum", "cost / best known cost"]
+    for name, axes in zip(NAMES, drawn, strict=False):
+        runs = of(RUNS, "mine", name)
+        changes = sorted({0, *(step[place] for run in runs for step in run.steps)})
+        for effort in map(statistics.mean, pairwise(changes)):
+            costs = [min((step[2] for step in run.steps if step[place] <= effort), default=math.inf) for run in runs]
+            _, lower, median, upper, _ = (cost / optimum(name) for cost in sorted(costs))
+            assert step_at(axes.lines[0].get_xydata(), effort) == pytest.approx(median)
+            assert band_at(axes.collections[0], effort) == (pytest.approx((lower, upper)) if upper < math.inf else None)
+
+
+def test_the_ticks_of_a_spread_axis_of_ratios_stand_at_their_values():
+    run = Run(NAMES[0], "mine", steps=((1, 0.1, 300.0), (5, 0.2, 10.001)))
+    axes = experiments.plot_convergence(table_of([RUNS[0], run]), against="evaluations", measure="ratio")
+    assert axes.get_yscale() == "function"
+    assert [float(text.get_text()) for text in axes.get_yticklabels()] == list(axes.get_yticks())
+    assert axes.get_ylim()[0] < 1 < 30 < axes.get_ylim()[1]
+
+
+@pytest.mark.parametrize(("against", "place"), [("evaluations", 0), ("seconds", 1)])
+def test_the_share_that_has_reached_a_target_counts_failures_and_skips(against, place):
+    axes = experiments.plot_targets(RESULTS, target=1.2, against=against)
+    for method, seeds in {"mine": 5, "frail": 1, "narrow": 1}.items():
+        runs = of(RUNS, method)
+        for effort in np.linspace(0.002, 100 if against == "evaluations" else 2, 60):
+            hits = [[step for step in run.steps if step[2] <= 1.2 * optimum(run.instance)] for run in runs]
+            reached = sum(any(step[place] <= effort for step in own) for own in hits)
+            assert step_at(curve(axes, method), effort) == pytest.approx(reached / (6 * seeds))
+    assert 0 < curve(axes, "mine")[-1, 1] < 26 / 30
+
+
 def test_convergence_of_a_single_run_and_of_a_bound():
     axes = experiments.plot_convergence(on(OPEN_INSTANCE))
     (run,) = of(RUNS, "frail", OPEN_INSTANCE)
@@ -79,7 +127,7 @@ def test_the_trace_in_a_report_is_of_all_seeds_and_an_ended_run_keeps_its_cost()
 @pytest.mark.parametrize("seed", range(2))
 def test_the_profile_of_costs_divides_by_all_instances(seed):
     runs = study(seed)
-    (picture,) = (one for one in standard.pictures(table_of(runs)) if one.stem == "profile-cost-cndp")
+    (picture,) = (one for one in pictures(table_of(runs)) if one.stem == "profile-cost-cndp")
     axes = picture.draw(new_axes())
     for method, label, last in [
         ("mine", "mine (median of 5 seeds)", 5),

@@ -10,10 +10,11 @@ import pytest
 
 from mpec.experiments.report import standard
 from mpec.experiments.report.analysis.quantiles import quartiles
-from mpec.experiments.report.findings import standings
+from mpec.experiments.report.findings import evaluation_limits, standings
 from mpec.experiments.report.tables.summaries import ratio_table
+from mpec.experiments.report.tables.targets import target_table
 from tests.experiments.made_up import results_of
-from tests.experiments.report.study import NAMES, of, study, table_of
+from tests.experiments.report.study import NAMES, of, optimum, study, table_of
 from tests.support import ROOT
 
 RUNS = study()
@@ -58,6 +59,23 @@ def test_a_failed_seed_counts_as_infinity_on_its_instance():
     assert (cells[0], cells[2]) == (f"{medians[0]:.4f} (1 of 5 failed)", "3 of 5 failed")
     wins = sum(median < run.ratio for median, run in zip(medians, of(RUNS, "frail"), strict=True))
     assert tables["pairs-cndp"].cells["frail"][0] == f"{wins} / 0 / {6 - wins}"
+
+
+def test_the_table_of_targets_takes_a_run_that_never_gets_there_as_infinite():
+    def first(run):
+        return next((spent for spent, _, cost in run.steps if cost <= 1.2 * optimum(run.instance)), math.inf)
+
+    table = target_table(table_of(RUNS), 1.2).numbers.query("scope == ''").set_index("method")
+    for method in "mine", "frail":
+        efforts = list(map(first, of(RUNS, method)))
+        expected = [len(efforts), sum(effort < math.inf for effort in efforts), statistics.median(efforts)]
+        assert list(table.loc[method, ["runs", "reached", "median_evaluations"]]) == expected
+
+
+def test_a_run_that_the_clock_ended_before_its_evaluations_is_owned_up_to():
+    results = results_of({"a": {"h": 1.0, "k": 1.0}}).assign(max_evaluations=[np.nan, 100, 100], evaluations=40)
+    assert list(evaluation_limits(results)) == ["The limit on evaluations is 100 for h and k."]
+    assert "came first in 1 of 2 such runs" in next(evaluation_limits(results.assign(seconds=[60, 60, 1])))
 
 
 def test_a_method_that_also_ran_once_is_not_taken_for_one_of_its_seeds():
