@@ -146,6 +146,7 @@ def _cndp(
     rule: Rule | None = None,
     max_added: Amount | None = None,
     price_power: Exponent = 1.0,
+    max_widened: Count | None = None,
 ) -> Data:
     """Links that can be widened start from no capacity, unless it is `existing`, or only some can be widened."""
     links = data["links"]
@@ -174,7 +175,7 @@ def _cndp(
         elif link.get("price") is not None or "widenable" in link:
             entry.pop("max_added", None)
         posed.append(entry)
-    return {"links": posed, "price_power": price_power}
+    return {"links": posed, "price_power": price_power, "max_widened": max_widened}
 
 
 def _with_widenable(data: Data, names: LinkList, common_price: float | None) -> list[Data]:
@@ -197,6 +198,7 @@ def _budgeted_cndp(
     rule: Rule | None = None,
     max_added: Amount | None = None,
     price_power: Exponent = 1.0,
+    max_widened: Count | None = None,
 ) -> Data:
     if budget is None and max_added is None and not any("max_added" in link for link in data["links"]):
         raise InputError("budgeted-cndp needs a limit: --budget, --max-added or both")
@@ -209,6 +211,7 @@ def _budgeted_cndp(
         rule=rule,
         max_added=max_added,
         price_power=price_power,
+        max_widened=max_widened,
     )
     return posed | {"budget": budget}
 
