@@ -23,6 +23,7 @@ SECTIONS = {
         "docs/importing.md",
         "docs/designs.md",
         "docs/suites.md",
+        "docs/reports.md",
         "docs/benchmark-set.md",
     ],
     "What we found": [
