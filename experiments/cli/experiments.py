@@ -138,21 +138,24 @@ def plot(
     result: Annotated[Path | None, Argument(metavar="[RESULT]", help="A saved result or design to draw.")] = None,
     method: Annotated[str | None, Option(metavar="NAME", help="Run this method, and draw its design.")] = None,
     time_limit: flags.TimeLimit = 60.0,
-    out: Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="A .png, .pdf or .svg file.")] = None,
+    out: Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="A .png, .pdf, .svg or .tex file.")] = None,
     force: flags.Force = False,
     width: flags.Width = None,
     style: flags.Style = None,
 ) -> None:
-    """Draw a network, with a design and its flows."""
+    """Draw a network, with a design and its flows. A .tex file has all its numbers, in TikZ."""
     import mpec
     from mpec.core.files.text import refuse_overwrite, write_bytes
     from mpec.experiments.instances import load
     from mpec.experiments.report.drawing.canvas import Canvas
     from mpec.experiments.report.drawing.network import layout_note, network_file
+    from mpec.experiments.report.drawing.tikz import tikz_file
 
     out = out or Path(f"{Path(file).stem}.png")
-    if (kind := out.suffix[1:].lower()) not in ("png", "pdf", "svg"):
-        raise mpec.InputError(f"{out}: the name must end in .png, .pdf or .svg")
+    if (kind := out.suffix[1:].lower()) not in ("png", "pdf", "svg", "tex"):
+        raise mpec.InputError(f"{out}: the name must end in .png, .pdf, .svg or .tex")
+    if kind == "tex" and (width or style):
+        raise mpec.InputError("--width and --style are for Matplotlib's figures, and a .tex file is drawn in TikZ")
     if result and method:
         raise mpec.InputError("give a saved result or --method, not both")
     if not force:
@@ -167,7 +170,8 @@ def plot(
     if shown and shown.design is None:
         print(f"mpec: there is no design to draw: it is {shown.status}: {shown.reason}", file=sys.stderr)
         raise Exit(1)
-    write_bytes(out, network_file(instance, shown, canvas, kind))
+    picture = tikz_file(instance, shown).encode() if kind == "tex" else network_file(instance, shown, canvas, kind)
+    write_bytes(out, picture)
     if note := layout_note(instance):
         print(note, file=sys.stderr)
     print(f"Wrote {out}", file=sys.stderr)

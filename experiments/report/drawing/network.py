@@ -89,7 +89,7 @@ def plot_network(instance: Instance, result: Result | None = None, axes: Axes | 
         experiments.plot_network(instance, mpec.solve(instance)).figure.savefig("town.pdf")
     """
     axes = axes or new_axes(_HEIGHT_INCHES)
-    places = _places(instance)
+    places = node_places(instance)
     arcs = _arcs(instance, result, places)
     space = LabelSpace(axes, np.array(list(places.values())))
     node_radius = _draw_nodes(axes, places, arcs, space)
@@ -137,7 +137,7 @@ def layout_note(instance: Instance) -> str | None:
     return f"The layout is invented for {missing:,} of the nodes." if missing else None
 
 
-def _places(instance: Instance) -> Places:
+def node_places(instance: Instance) -> Places:
     """The instance's coordinates. Nodes that have none are laid out among the others."""
     import networkx as nx
 
