@@ -69,4 +69,4 @@ def changed(make: Callable[[], Instance], changes: Mapping[str, Any], source: st
             data["trips"] = [{**trip, "demand": value * trip["demand"]} for trip in data["trips"]]
         else:
             raise InputError(f"{source}: options: {given} must be a positive number, not {value!r:.40}")
-    return from_dict(data, source)
+    return from_dict(data, source=source)

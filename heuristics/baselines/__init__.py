@@ -1,6 +1,7 @@
 """What a new method should beat: doing nothing, and what transport papers compare with."""
 
 _CAPACITY = "cndp", "budgeted-cndp"
+_ROADS = *_CAPACITY, "tolls", "dndp"
 
 # Each one's problems, and its source.
 BASELINES = {
@@ -17,9 +18,14 @@ BASELINES = {
     ),
     "hooke-jeeves": (_CAPACITY, "Abdulaal and LeBlanc, Continuous equilibrium network design models (1979)"),
     "annealing": (
-        _CAPACITY,
+        _ROADS,
         "Friesz, Cho, Mehta, Tobin and Anandalingam, A simulated annealing approach to the network design problem "
         "with variational inequality constraints (1992)",
+    ),
+    "differential-evolution": (
+        _ROADS,
+        "Storn and Price, Differential evolution: a simple and efficient heuristic for global optimization over "
+        "continuous spaces (1997), as implemented in SciPy",
     ),
     "scholtes": (
         (*_CAPACITY, "tolls"),

@@ -86,7 +86,7 @@ class Tolls(RoadInstance):
 
     def _evaluate(self, design: Floats) -> Evaluation:
         self._check_limits(design)
-        can_tie = any(self.latencies[link].slope(1e-9) == 0 for link in np.flatnonzero(design))
+        can_tie = design[self._starts_flat].any()
         traffic = self.traffic() if can_tie else self._scoring_traffic()
         if can_tie:  # Of several equilibria, the solver keeps the one that it starts from.
             self._equilibrium(traffic, tolls=design * (1 - TIE_BREAK), gap=1e-14)
@@ -110,12 +110,16 @@ class Tolls(RoadInstance):
         details["revenue"] = revenue
         return Evaluation(time, equilibrium.flows, details)
 
+    @cached_property
+    def _starts_flat(self) -> Mask:
+        return np.array([latency.slope(1e-9) == 0 for latency in self.latencies])
+
     def _design_for(self, capacities: Floats, tolls: Floats) -> Floats | None:
         return tolls if np.array_equal(capacities, self.capacities) else None
 
     def _check_limits(self, tolls: Floats) -> None:
         tolled = np.flatnonzero(tolls)
-        for link in tolled:
+        for link in tolled[~self.is_candidate[tolled] | (tolls[tolled] > self.toll_cap)]:
             if not self.links[link].tollable:
                 raise RejectedDesignError(f"{self._link_name(link)} has a toll, but is not tollable")
             if tolls[link] > self.toll_cap * (1 + TOLERANCE):
