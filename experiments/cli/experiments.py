@@ -88,7 +88,7 @@ def report(
         float | None, Option(metavar="R", help="Count the runs that reach this ratio. By default 1.01.")
     ] = None,
     against: Annotated[
-        str | None, Option(metavar="NAME", help="Draw the ratio and the cost against this swept option.")
+        list[str] | None, Option(metavar="NAME", help="Draw the ratio and the cost against this option. Repeatable.")
     ] = None,
     columns: Annotated[
         list[str] | None, Option(metavar="A,B", help="Write journal.tex with these, such as median,worst,seconds.")

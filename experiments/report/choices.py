@@ -20,7 +20,7 @@ class Choices:
 
     instances: Sequence[str] | None = None
     target: float | None = None
-    against: str | None = None
+    against: Sequence[str] | None = None
     columns: Sequence[str] | None = None
     caption: str | None = None
     per: str | None = None

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mpec.experiments.report.analysis.blocks import in_order
 from mpec.experiments.report.analysis.repeats import finished_runs, has_repeats
-from mpec.experiments.report.choices import DEFAULT_TARGET, Choices, chosen, chosen_instances
+from mpec.experiments.report.choices import DEFAULT_TARGET, Choices, as_list, chosen, chosen_instances
 from mpec.experiments.report.document import Document, Picture, Table, write_document
 from mpec.experiments.report.drawing.canvas import Canvas
 from mpec.experiments.report.findings import evaluation_limits, standings, time_limits, trust, unfinished
@@ -40,7 +40,7 @@ def write_report(
     methods: Sequence[str] | None = None,
     instances: Sequence[str] | None = None,
     target: float | None = None,
-    against: str | None = None,
+    against: Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
     caption: str | None = None,
     per: Literal["instance", "method"] | None = None,
@@ -54,7 +54,7 @@ def write_report(
         methods: Those to show, in this order. The others still count towards each optimum.
         instances: Names or patterns of those whose convergence is drawn. By default, one for each problem.
         target: The ratio that a run should reach. By default 1.01.
-        against: A swept option, against which to draw the ratio and the cost.
+        against: A swept option, or several, against which to draw the ratio and the cost.
         columns: Those of the table for a paper, journal.tex, such as "median", "worst" and "seconds".
         caption: That table's first sentence, as plain text.
         per: What that table has a row for. By default, each instance.
@@ -126,8 +126,8 @@ def _series_numbers(results: pd.DataFrame) -> dict[str, int]:
 def _asked_for(rows: pd.DataFrame, choices: Choices) -> Iterator[Table | Picture]:
     if choices.columns or choices.caption or choices.per:
         yield journal_table(rows, choices)
-    if choices.against:
-        yield from sweep_parts(rows, choices.against)
+    for option in dict.fromkeys(as_list(choices.against)):
+        yield from sweep_parts(rows, option)
 
 
 def _tables(rows: pd.DataFrame, every_run: pd.DataFrame, target: float | None) -> list[Table]:
