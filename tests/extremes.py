@@ -1,11 +1,13 @@
 """Seeded instances at the edge of floating point: huge powers, nearly full queues, walls, and odd units."""
 
+import contextlib
 import itertools
 from fractions import Fraction
 
 import numpy as np
 
 import mpec
+from tests.awkward import mixed_scales
 from tests.support import link, pipes, power, trip
 
 
@@ -123,6 +125,51 @@ def odd_pipes(seed):
         links.append({"from": tail, "to": head, **one})
     exponent = float(random.choice([1, 1.852, 2, 5]))
     return pipes(links, (unit * random.uniform(0.02, 1)) ** -exponent, exponent)
+
+
+def extreme(problem, seed):
+    """A small instance of mixed scales, in which about half of the links are made steep, walled or nearly full."""
+    random = np.random.default_rng([seed, 7])
+    while True:
+        data = mixed_scales("tolls" if problem == "dndp" else problem, random)
+        if problem == "potential":
+            data["exponent"] = float(random.choice([1, 2, 8, 40, 300]))
+        else:
+            _push_to_the_edge(data, random)
+        if problem == "dndp":
+            data = _with_projects(data, random)
+        with contextlib.suppress(mpec.InputError):  # An OD pair has no route.
+            return mpec.from_dict(data)
+
+
+def _push_to_the_edge(data, random):
+    demand = data["trips"][0]["demand"]
+    time_unit = float(random.choice([1, 1, 1e-12, 1e12]))
+    for one in data["links"]:
+        nearly_demand = demand * (1 + 10 ** random.uniform(-12, -5))
+        if "levels" in one:
+            costs = {level["capacity"]: level["cost"] for level in one["levels"]} | {nearly_demand: random.random()}
+            one["levels"] = [{"capacity": size, "cost": costs[size]} for size in sorted(costs)]
+            continue
+        free, scale = (time_unit * 10 ** random.uniform(-1, 1, 2)).tolist()
+        match random.integers(6):
+            case 0:
+                one["latency"] = power(free, scale, float(random.choice([30, 120, 400, 1000])))
+                one["capacity"] = one["capacity"] and demand * 10 ** random.uniform(-1, 0.3)
+            case 1:
+                one["latency"] = queue(free, scale * 10 ** random.uniform(-11, 0))
+                one["capacity"] = one["capacity"] and nearly_demand
+            case 2:
+                one["latency"] = wall(10 ** random.uniform(-1, 1), 10 ** random.uniform(0, 9))
+
+
+def _with_projects(data, random):
+    links = [{key: one[key] for key in ("from", "to", "latency", "capacity")} for one in data["links"]]
+    links += [dict(one) for one in random.choice(links, 2)]
+    for one in random.choice(links, min(6, len(links)), replace=False):
+        one["cost"] = float(random.choice([0, 0.1, 0.2, 0.3]))
+    budget = [None, 0.3, 0.5][random.integers(3)]
+    return {"problem": "dndp", "links": links, "trips": data["trips"], "directed": data["directed"], "budget": budget}
 
 
 def true_gap(instance, capacities, flows):

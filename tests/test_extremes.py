@@ -1,22 +1,26 @@
 """A failure to compute is never a proof: not an overflow, a tolerance or a stalled equilibrium."""
 
 import contextlib
+import itertools
 import json
 import math
+import os
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 import mpec
+from mpec.certifying import check_certificate
 from mpec.cndp.from_scratch.relaxation import relax
 from mpec.core.errors import UnroutableError
 from mpec.core.run import Ledger, Run
 from mpec.core.settings import Settings
 from mpec.equilibrium.overload import NoFeasibleFlowError
 from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
-from tests.extremes import just_short, nearly_full, odd_pipes, queue, steep_lanes, true_gap, walls_and_queues
-from tests.support import FAULTS, budgeted, fault, link, power, tolls, trip
+from tests.awkward import independent_search
+from tests.extremes import extreme, just_short, nearly_full, odd_pipes, queue, steep_lanes, true_gap, walls_and_queues
+from tests.support import FAULTS, budgeted, every_design, fault, link, power, tolls, trip
 
 ALONE = {"options": {"local_search": False}}
 
@@ -32,7 +36,7 @@ def test_steep_latencies_get_a_proof_that_the_checker_confirms(name, optimum, tm
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.sweep(quick=2)
+@pytest.mark.sweep(quick=1)
 def test_a_demand_that_overflows_each_lane_is_spread_over_all(seed):
     instance, optimum = steep_lanes(seed)
     result = mpec.solve(instance, **ALONE)
@@ -129,6 +133,36 @@ def test_a_useless_link_of_absurd_price_does_not_stop_a_proof(seed, tmp_path):
         assert mpec.verify(instance, result, certificate=proof).status == "optimal"
     if seed is None:
         assert result.objective == pytest.approx(155.0796188)
+
+
+def least_cost_found(instance, start):
+    """Of all designs where they are few, and otherwise of a random search."""
+    if instance.problem == "dndp":
+        return min((cost for cost, _ in every_design(instance)), default=math.inf)
+    if instance.problem != "expansion" or np.prod(instance.levels.counts) > 40:
+        return independent_search(instance, np.array(start or [1e3] * len(instance.links), float), steps=12)[0]
+    least = math.inf
+    for design in itertools.product(*map(range, instance.levels.counts)):
+        with contextlib.suppress(mpec.RejectedDesignError):
+            least = min(least, instance.evaluate(design).objective)
+    return least
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("problem", ["dndp", "tolls", "cndp", "budgeted-cndp", "expansion", "potential"])
+@pytest.mark.parametrize("seed", range(int(os.environ.get("MPEC_SWEEP", "15"))))
+@pytest.mark.sweep(quick=6)
+def test_no_bound_at_the_edge_of_floating_point_exceeds_a_designs_cost(problem, seed, ticking_clock, tmp_path):
+    instance, proof = extreme(problem, seed), tmp_path / "proof.npz"
+    result = mpec.solve(instance, time_limit=0.5, certificate=proof, **ALONE)
+    least = least_cost_found(instance, result.design)
+    assert not result.violations
+    if result.design is None:
+        assert result.reason
+        assert least == math.inf or result.status == "unknown"
+    else:
+        assert result.lower_bound <= least * (1 + 1e-6)
+        assert check_certificate(instance, proof) <= least * (1 + 1e-6)
 
 
 @dataclass

@@ -49,7 +49,8 @@ def _fractional_knapsack(instance: CapacityInstance, lengths: Floats, links: lis
     """At linear prices, the budget goes to the links with the most length for their price."""
     volume = Fraction(0)
     budget_left = Fraction(instance.spending_limit)
-    for link in sorted(links, key=lambda link: Fraction(instance.prices[link]) / Fraction(lengths[link])):
+    price_per_length = {link: Fraction(instance.prices[link]) / Fraction(lengths[link]) for link in links}
+    for link in sorted(links, key=price_per_length.__getitem__):
         price = Fraction(instance.prices[link])
         added = budget_left / price
         if instance.max_added[link] < added:

@@ -39,7 +39,7 @@ def confirmed_bound(instance: InstanceData, certificate: Certificate) -> float:
         excess = Interval(network.shortest_routes_cost(prices)) - pipes.max_resistance
         link_by_link = (excess - _best_of_each_link(gains - multiplier * fixed_costs).sum()) / multiplier
         by_path = (excess - _best_of_each_link(gains).sum()) / multiplier + cheapest_path
-        best = np.fmax(best, np.fmax(link_by_link.low, by_path.low))
+        best = float(np.fmax(best, np.fmax(link_by_link.low, by_path.low)))
     return float(min(best, limit))
 
 

@@ -19,6 +19,8 @@ _LEAST_AMOUNT = 1e-300
 _PRICE_SHADE = 1e-11
 # However near θ is to 1, the shade is a few units of the last digit.
 _LEAST_SHADE = 1e-15
+# Shortest routes count no higher price in full, while a link's term would lose all of it.
+_HIGHEST_PRICE = 1e240
 
 
 def bracket(is_falling: Callable[[Array], Array], is_queue: Array, end: Array) -> tuple[Array, Array]:
@@ -81,7 +83,7 @@ def shaded_prices(prices: Array, theta: Array) -> Array:
 
     On a link whose capacity is vast, a price that is too high by one rounding would cost far more.
     """
-    return prices * (1 - np.maximum(_PRICE_SHADE * (1 - theta), _LEAST_SHADE))
+    return np.minimum(prices, _HIGHEST_PRICE) * (1 - np.maximum(_PRICE_SHADE * (1 - theta), _LEAST_SHADE))
 
 
 def around_least_cost(latencies: Latencies, weight: Array, price: Array) -> tuple[Array, Array]:
