@@ -55,7 +55,7 @@ def _profile_pictures(problem: str, rows: pd.DataFrame) -> Iterator[Picture]:
     ran = rows[rows["status"] != "skipped"]
     note = (
         f"Each share is of all {counted(rows['instance'].nunique(), 'instance')} whose tasks have run. "
-        "A method that fails on one, or does not apply to it, stays below 1."
+        "A method that fails on one, or does not run on it, stays below 1."
     )
     timed = ran.loc[ran["is_exact"] & ran["seconds"].notna(), "method"]
     if timed.nunique() > 1:
@@ -68,7 +68,7 @@ def _profile_pictures(problem: str, rows: pd.DataFrame) -> Iterator[Picture]:
 
 def _target_pictures(problem: str, every: pd.DataFrame, target: float) -> Iterator[Picture]:
     rows = compared_rows(every)
-    note = "Every instance has the same weight. One to which a method does not apply counts against it."
+    note = "Every instance has the same weight. One on which a method does not run counts against it."
     for effort in _EFFORTS:
         if (rows[effort].notna() & rows["objective"].notna()).any():
             draw = partial(figures.plot_targets, rows, target=target, against=effort)

@@ -11,6 +11,8 @@ from mpec.experiments.runner.results import PROVEN_GAP
 LEVEL = 0.05
 LEAST_PAIRS = 6
 """With fewer, even a method that always wins has a p above the level."""
+# Up to here `wilcoxon` tries all signs if sizes tie. Asking for that directly gives the same p, 30 times as fast.
+_MOST_ENUMERATED = 13
 
 
 class PairedTest(NamedTuple):
@@ -39,10 +41,15 @@ def signed_rank_test(differences: Floats) -> PairedTest:
 
     untied = differences[np.abs(differences) > PROVEN_GAP]
     wins = int((untied < 0).sum())
-    ranks = stats.rankdata(np.abs(untied))
-    # SciPy refuses a single difference if it has to permute. One alone is as likely to have either sign.
-    p = float(stats.wilcoxon(untied).pvalue) if len(untied) > 1 else 1.0
-    return PairedTest(wins, len(differences) - len(untied), len(untied) - wins, bool(ranks @ np.sign(untied) < 0), p)
+    signed_ranks = np.sign(untied) * stats.rankdata(np.abs(untied))
+    if len(untied) < 2:
+        p = 1.0
+    elif len(untied) <= _MOST_ENUMERATED:
+        p = stats.permutation_test((signed_ranks,), np.sum, permutation_type="samples", vectorized=True).pvalue
+    else:
+        p = stats.wilcoxon(untied).pvalue
+    ties = len(differences) - len(untied)
+    return PairedTest(wins, ties, len(untied) - wins, bool(signed_ranks.sum() < 0), float(p))
 
 
 def holm(p_values: ArrayLike) -> Floats:

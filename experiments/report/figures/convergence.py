@@ -24,8 +24,9 @@ from mpec.experiments.report.figures.series import (
     effort_axis,
     finite,
     on_effort_axis,
-    ratio_axis,
+    ratio_label,
     series_of,
+    spread_ratios,
     staggered,
 )
 
@@ -74,7 +75,8 @@ def plot_convergence(
     else:
         effort_axis(axes, against)
     if measure == "ratio":
-        ratio_axis(axes, rows)
+        axes.set_ylabel(ratio_label(rows))
+        spread_ratios(axes)
     else:
         axes.set_ylabel("cost")
     legend(axes)

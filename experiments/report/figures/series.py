@@ -60,12 +60,19 @@ def effort_axis(axes: Axes, effort: Effort) -> None:
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
     axes.xaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1))
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.autoscale_view(scaley=False)  # The margins were those of a linear axis.
 
 
-def ratio_axis(axes: Axes, rows: pd.DataFrame, adjective: str = "") -> None:
-    """For ratios to the best known design, once they are drawn. Those near 1 are spread out if others are far off."""
-    is_proven = rows.loc[rows["best_objective"].notna(), "proven"].all()
-    axes.set_ylabel(adjective + (RATIO if is_proven else "cost / best known cost"))
+def are_optima_proven(rows: pd.DataFrame) -> bool:
+    return bool(rows.loc[rows["best_objective"].notna(), "proven"].all())
+
+
+def ratio_label(rows: pd.DataFrame) -> str:
+    return RATIO if are_optima_proven(rows) else "cost / best known cost"
+
+
+def spread_ratios(axes: Axes) -> None:
+    """Once ratios are drawn: if some are far above others, make the axis logarithmic in the excess over 1."""
     least, most = axes.dataLim.intervaly
     if not most - 1 > _WIDE_EXCESSES * max(least - 1, _LINEAR_EXCESS):
         return

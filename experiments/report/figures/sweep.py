@@ -11,13 +11,21 @@ from mpec.core.types import Floats
 from mpec.experiments.report.analysis.quantiles import quartiles, ratios_or_infinity
 from mpec.experiments.report.analysis.sweep import are_numbers, compared_runs, spelled, swept_runs, values_of
 from mpec.experiments.report.drawing.style import band, legend, log_scale, marked_line, new_axes, plain
-from mpec.experiments.report.figures.series import Series, finite, ratio_axis, series_of
+from mpec.experiments.report.figures.series import (
+    Series,
+    are_optima_proven,
+    finite,
+    ratio_label,
+    series_of,
+    spread_ratios,
+)
 
 Measure = Literal["ratio", "worst", "objective"]
 
 _OPTIMUM: dict[str, Any] = {"color": "0.55", "linewidth": 2.6, "solid_capstyle": "round", "zorder": 1}
 # Values that span this factor get a logarithmic axis, unless they are evenly spaced.
 _WIDE_SPAN = 20
+_MOST_LINEAR_RATIO = 3
 
 
 def plot_sweep(results: pd.DataFrame, axes: Axes | None = None, *, against: str, measure: Measure = "ratio") -> Axes:
@@ -55,7 +63,9 @@ def plot_sweep(results: pd.DataFrame, axes: Axes | None = None, *, against: str,
         axes.set_ylabel("cost")
     else:
         axes.plot(places, np.ones(len(places)), **_OPTIMUM, label=_name_of_optimum(runs))
-        ratio_axis(axes, runs, "worst " if measure == "worst" else "")
+        axes.set_ylabel(f"worst {ratio_label(runs)}" if measure == "worst" else ratio_label(runs))
+        if axes.dataLim.ymax > _MOST_LINEAR_RATIO:
+            spread_ratios(axes)
     _option_axis(axes, against, values)
     legend(axes)
     return axes
@@ -86,7 +96,7 @@ def _draw_optimum(axes: Axes, runs: pd.DataFrame, places: Floats) -> None:
 
 
 def _name_of_optimum(runs: pd.DataFrame) -> str:
-    return "optimum" if runs.loc[runs["best_objective"].notna(), "proven"].all() else "best known design"
+    return "optimum" if are_optima_proven(runs) else "best known design"
 
 
 def _option_axis(axes: Axes, option: str, values: list[Any]) -> None:

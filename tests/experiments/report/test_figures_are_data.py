@@ -102,6 +102,7 @@ def test_the_share_that_has_reached_a_target_counts_failures_and_skips(against, 
             reached = sum(any(step[place] <= effort for step in own) for own in hits)
             assert step_at(curve(axes, method), effort) == pytest.approx(reached / (6 * seeds))
     assert 0 < curve(axes, "mine")[-1, 1] < 26 / 30
+    assert axes.get_xlim()[0] > -1
 
 
 def test_convergence_of_a_single_run_and_of_a_bound():

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from mpec.experiments.report.analysis.significance import holm, relative_differences, signed_rank_test
 from mpec.experiments.report.tables.significance import significance_tables
@@ -32,6 +33,12 @@ def test_p_is_exact_also_with_ties_and_failures(seed):
     test = signed_rank_test(differences)
     assert test.p == pytest.approx(by_enumeration(differences))
     assert (test.wins, test.losses) == ((costs[0] < costs[1]).sum(), (costs[0] > costs[1]).sum())
+
+
+@pytest.mark.parametrize("count", [7, 13, 14, 60])
+def test_p_is_that_of_scipys_wilcoxon(count):
+    differences = np.random.default_rng(count).uniform(-0.5, 1, count)
+    assert signed_rank_test(differences).p == pytest.approx(stats.wilcoxon(differences).pvalue)
 
 
 @pytest.mark.parametrize("differences", [[0.0] * 6, [5e-5] * 20, [0, 0, 0, 0, 0, -0.5]])
