@@ -96,10 +96,10 @@ def _cost_of_routes(instance, relaxed, chosen, routes):
     built = np.flatnonzero((flows > 0) & ~instance.is_constant)
     counts = np.eye(len(flows))
     rows = [
-        counts[rival].sum(axis=0) - counts[own].sum(axis=0)
-        for own, rivals in zip(chosen, routes, strict=True)
-        for rival in rivals
-        if is_open[rival].all()
+        counts[path].sum(axis=0) - counts[own].sum(axis=0)
+        for own, paths in zip(chosen, routes, strict=True)
+        for path in paths
+        if is_open[path].all()
     ]
 
     def times(delays):

@@ -82,8 +82,8 @@ class ProjectSpace:
     def split(self, box: Box, control: int, value: float) -> tuple[Box, Box]:
         raise InvalidError("it splits a range, but a project is built whole or not at all")
 
-    def fold(self, box: Box, first: int, second: int) -> tuple[Box, Box]:
-        raise InvalidError("it folds two tolls, but there are none")
+    def branch_on_recession(self, box: Box, first: int, second: int) -> tuple[Box, Box]:
+        raise InvalidError("it branches on the recession direction of two tolls, but there are none")
 
 
 class Allowed(NamedTuple):

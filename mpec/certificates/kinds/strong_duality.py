@@ -132,9 +132,9 @@ class StepBounder:
 
         A rise by s adds s · (v − w) ≥ 0 on those links to (t + τ) · (v − w) ≤ 0, which thus holds without it too.
         """
-        if box.folded is None:
+        if box.rising_pair is None:
             return True
-        first, second = self._space.controls[list(box.folded)].tolist()
+        first, second = self._space.controls[list(box.rising_pair)].tolist()
         return self._routes.is_least_on((first, second), test_flow)
 
     def _usable(self, prices: Array, theta: Array) -> Array:

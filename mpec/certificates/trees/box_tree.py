@@ -12,7 +12,7 @@ from mpec.certificates.trees.boxes import Box
 
 
 class Space(Protocol):
-    """A problem's designs. The two parts of a `split`, a `decide` or a `fold` must hold all designs of the box."""
+    """A problem's designs. The two children of each kind of branching must hold all designs of the box."""
 
     controls: Array
     root: Box
@@ -23,7 +23,7 @@ class Space(Protocol):
 
     def decide(self, box: Box, control: int) -> tuple[Box, Box]: ...
 
-    def fold(self, box: Box, first: int, second: int) -> tuple[Box, Box]: ...
+    def branch_on_recession(self, box: Box, first: int, second: int) -> tuple[Box, Box]: ...
 
 
 class Event(NamedTuple):
@@ -140,7 +140,7 @@ class BoxTree:
         if event.kind == DECISION:
             return self._space.decide(box, self._control(event.link))
         if event.kind == RECESSION:
-            return self._space.fold(box, self._control(event.link), self._control(event.value))
+            return self._space.branch_on_recession(box, self._control(event.link), self._control(event.value))
         raise InvalidError(f"an event has the unknown kind {event.kind}")
 
     def _control(self, link: float) -> int:

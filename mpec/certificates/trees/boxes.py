@@ -19,7 +19,7 @@ class Box(NamedTuple):
     high: Array
     chosen: frozenset[int] = frozenset()
     """The controls on which every design of the box has a toll, or adds capacity."""
-    folded: tuple[int, int] | None = None
+    rising_pair: tuple[int, int] | None = None
     """Two controls. The box also holds each of its designs with both their tolls raised by any one amount."""
 
 
@@ -99,13 +99,13 @@ class DesignSpace:
             with_it = with_it._replace(high=np.where(is_chosen, box.high, 0.0))
         return without, with_it
 
-    def fold(self, box: Box, first: int, second: int) -> tuple[Box, Box]:
-        """(Fold) Lower both tolls of any design by one amount, and one of them reaches its low end first."""
-        if not self.is_toll or first == second or box.folded:
-            raise InvalidError("a fold needs the tolls of two links, in a box that is not folded yet")
-        folded = box._replace(folded=(first, second))
-        first_at_low = folded._replace(high=_with(box.high, first, min(box.low[first], box.high[first])))
-        second_at_low = folded._replace(high=_with(box.high, second, min(box.low[second], box.high[second])))
+    def branch_on_recession(self, box: Box, first: int, second: int) -> tuple[Box, Box]:
+        """(Recession) If both tolls of a design fall by one amount, one of them reaches its low end first."""
+        if not self.is_toll or first == second or box.rising_pair:
+            raise InvalidError("a recession direction needs the tolls of two links, in a box that has none yet")
+        rising = box._replace(rising_pair=(first, second))
+        first_at_low = rising._replace(high=_with(box.high, first, min(box.low[first], box.high[first])))
+        second_at_low = rising._replace(high=_with(box.high, second, min(box.low[second], box.high[second])))
         return first_at_low, second_at_low
 
 

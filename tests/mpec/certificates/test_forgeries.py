@@ -8,7 +8,7 @@ import pytest
 
 import mpec
 from mpec.certificates.format import DECISION, RECESSION, InvalidError
-from mpec.certificates.roads import test_flows as test_flows
+from mpec.certificates.roads import test_flows
 from mpec.certificates.trees import box_tree, boxes
 from mpec.certificates.untrusted import tangent_points
 from mpec.certificates.untrusted.roots import PotentialRootWriter
@@ -20,7 +20,7 @@ from tests.support import budgeted, cndp, link, power, tolls, trip
 pytestmark = pytest.mark.usefixtures("cli")  # For its empty folder.
 
 
-def test_flow(routes):
+def flow_on(routes):
     """Each route is a trip's index and its links."""
     starts = np.cumsum([0, *(len(links) for _, links in routes)])[:-1]
     links = np.concatenate([links[::-1] for _, links in routes])
@@ -30,7 +30,7 @@ def test_flow(routes):
 def by_hand(routes, theta, prices):
     """One step at the root."""
     writer = StrongDualityWriter(len(prices))
-    writer.step(np.array(prices, float), theta=theta, test_flow=test_flow(routes))
+    writer.step(np.array(prices, float), theta=theta, test_flow=flow_on(routes))
     return writer.certificate(1e9)
 
 
@@ -177,7 +177,7 @@ def test_a_recession_needs_routes_with_as_few_of_its_links_as_can_be(route, is_l
     instance = tolls(links, [trip("s", "t")], max_toll=0.01, no_through=["zone"])
     writer = StrongDualityWriter(len(links))
     for child in writer.branch_on_recession(0, 0, 1):
-        writer.step(np.ones(len(links)), node=child, theta=0.01, test_flow=test_flow([(0, route)]))
+        writer.step(np.ones(len(links)), node=child, theta=0.01, test_flow=flow_on([(0, route)]))
     assert (confirmed(instance, writer.certificate(1e9)) > 0) == is_least
 
 
@@ -194,7 +194,7 @@ def test_a_second_recession_is_refused():
     """It would forget the designs that the first stands for."""
     writer = StrongDualityWriter(3)
     writer.branch_on_recession(writer.branch_on_recession(0, 0, 1)[0], 1, 2)
-    with pytest.raises(InvalidError, match="not folded yet"):
+    with pytest.raises(InvalidError, match="has none yet"):
         confirmed(tolls([link(1, 2)] * 3, [trip(1, 2)]), writer.certificate(1e9))
 
 

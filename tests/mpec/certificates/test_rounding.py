@@ -1,4 +1,4 @@
-"""Each term that the checker bounds, held against exact fractions or 200 decimal digits."""
+"""Each term that the checker bounds, checked against exact fractions or 200 decimal digits."""
 
 import decimal
 import operator

@@ -89,7 +89,7 @@ def queue(**rest):
 @pytest.mark.parametrize(
     ("links", "sink"),
     [([link(1, 2, cost=1), link(2, 3, cost=1)], 3), ([queue(capacity=0.6, cost=1), queue(capacity=0.7, cost=1)], 2)],
-    ids=["route", "room"],
+    ids=["route", "capacity"],
 )
 def test_a_budget_that_cannot_serve_the_trips_is_infeasible(method, links, sink):
     assert mpec.solve(dndp(links, [trip(1, sink)], budget=1.9), method).status == "infeasible"
