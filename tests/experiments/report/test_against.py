@@ -120,6 +120,7 @@ def test_words_stand_side_by_side_in_the_suites_order():
     assert curve(axes, "mine").tolist() == [[0, 1.3], [1, 1.1]]
 
 
+@pytest.mark.slow
 def test_what_cannot_be_drawn_is_refused():
     results = table_of([*budgets("town"), *budgets("city")])
     with pytest.raises(mpec.InputError, match="did you mean 'budget'"):

@@ -70,6 +70,7 @@ def test_convergence_is_the_median_of_the_seeds_between_their_quartiles(instance
 
 
 @pytest.mark.parametrize(("against", "place"), [("evaluations", 0), ("seconds", 1)])
+@pytest.mark.sweep(quick=1)
 def test_a_report_draws_the_ratio_over_the_seeds_for_any_instance(against, place):
     parts = standard.report_on("", RESULTS, choices=Choices(instances=["*seed=[01]"])).pictures
     drawn = [part.draw(new_axes()) for part in parts if part.stem.startswith(f"convergence-{against}")]
@@ -125,7 +126,8 @@ def test_the_trace_in_a_report_is_of_all_seeds_and_an_ended_run_keeps_its_cost()
     assert drawn == pytest.approx(np.array(expected))
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sweep(quick=1)
 def test_the_profile_of_costs_divides_by_all_instances(seed):
     runs = study(seed)
     (picture,) = (one for one in pictures(table_of(runs)) if one.stem == "profile-cost-cndp")

@@ -78,6 +78,7 @@ def test_a_run_that_the_clock_ended_before_its_evaluations_is_owned_up_to():
     assert "came first in 1 of 2 such runs" in next(evaluation_limits(results.assign(seconds=[60, 60, 1])))
 
 
+@pytest.mark.slow
 def test_a_method_that_also_ran_once_is_not_taken_for_one_of_its_seeds():
     results = table_of(RUNS).replace({"method": {"frail": "mine"}})
     lines = ratio_table(results).numbers.query("scope == ''")

@@ -19,7 +19,7 @@ from mpec.experiments.runner.versions import digest
 from mpec.formats.instances import format_instance
 from mpec.formats.utilities import sndlib
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 ODD = "Köln & Söhne, 100% of {the_data @ 北京"
 NEEDED = {
     "article": {"author", "title", "journal", "volume", "year"},

@@ -59,7 +59,7 @@ def test_a_width_in_any_unit(width):
 
 
 def test_the_command_takes_a_width_a_style_and_methods(cli):
-    shutil.copytree(Path(__file__).parents[1] / "fixtures/format-1/run", "run")
+    shutil.copytree(Path(__file__).parents[2] / "fixtures/format-1/run", "run")
     Path("bad.mplstyle").write_text("font.size: big")
     cli("report", "run", "--width", "240").assert_refused("240", "inches")
     cli("report", "run", "--width", "wide").assert_refused("wide", "8.5cm")
