@@ -39,6 +39,7 @@ def score(
     from mpec.experiments.cli.display import conclude, report_errors, resumable
     from mpec.experiments.report.document import write_document
     from mpec.experiments.report.standard import report_on_run
+    from mpec.experiments.report.tables.summaries import skip_table
     from mpec.experiments.runner.folder import RunFolder
     from mpec.experiments.runner.results import announcements
     from mpec.experiments.runner.running import run
@@ -51,8 +52,11 @@ def score(
         results = run(suite, Path("score"), RunFolder(out), jobs, on_progress=advance)
     document = report_on_run(out)
     report_errors(results)
-    stems = "ratios", "seeds", "gains", "pairs", "proofs", "skipped"
+    stems = "ratios", "seeds", "gains", "pairs", "proofs"
     shown = [table for table in document.tables if table.stem.startswith(stems)]
+    skips = skip_table(results[results["method"] == results["method"].iloc[0]])  # Of the method that is scored.
+    if len(skips.cells):
+        shown.append(skips)
     conclude(document, shown, write_document(document, out / "report"), [*document.findings, *announcements(results)])
 
 
