@@ -3,10 +3,17 @@
 import logging
 from pathlib import Path
 
-from mpec.certificates.format import BeyondRangeError, Certificate, UnreadableError, empty_certificate, pack, unpack
+from mpec.certificates.format import (
+    BeyondRangeError,
+    Certificate,
+    UnreadableError,
+    empty_certificate,
+    pack_into,
+    unpack,
+)
 from mpec.certificates.instances import in_range
 from mpec.core.errors import InputError
-from mpec.core.files.text import read_bytes, write_bytes
+from mpec.core.files.text import read_bytes, replacing
 from mpec.core.instance import Instance
 from mpec.core.run import Ledger
 from mpec.core.runtime import clock
@@ -17,8 +24,8 @@ _log = logging.getLogger(__name__)
 
 def claim_what_is_certified(ledger: Ledger, tolerance: float) -> None:
     """If the certificate's bound closes the gap, report that one: `verify` could not confirm a higher one."""
-    writer = ledger.recorder.best if ledger.recorder else None
-    certified = min(writer.bound, ledger.objective) if writer else 0.0
+    proof = ledger.recorder.best if ledger.recorder else None
+    certified = min(proof.bound, ledger.objective) if proof else 0.0
     if ledger.lower_bound is not None and ledger.objective * (1 - tolerance) <= certified < ledger.lower_bound:
         ledger.lower_bound = certified
 
@@ -27,7 +34,8 @@ def write_certificate(ledger: Ledger, path: Path) -> dict[str, float | str]:
     """Write the best proof that a run has recorded. Returns what the result's `details` say of it."""
     with clock.paused():
         certificate = _best_proof(ledger)
-        write_bytes(path, pack(certificate))
+        with replacing(path) as draft, draft.open("wb") as file:
+            pack_into(file, certificate)
         try:
             in_range(ledger.instance.model_dump(by_alias=True))
         except BeyondRangeError as error:
@@ -37,8 +45,8 @@ def write_certificate(ledger: Ledger, path: Path) -> dict[str, float | str]:
 
 
 def _best_proof(ledger: Ledger) -> Certificate:
-    writer = ledger.recorder.best if ledger.recorder else None
-    return writer.certificate(ledger.objective) if writer else empty_certificate()
+    proof = ledger.recorder.best if ledger.recorder else None
+    return proof.certificate(ledger.objective) if proof else empty_certificate()
 
 
 def check_certificate(instance: Instance, path: str | Path) -> float:

@@ -3,8 +3,8 @@
 import gc
 import mmap
 import threading
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,11 +25,13 @@ from mpec.core.options import check_options
 from mpec.core.result import Improvement, Result
 from mpec.core.run import Ledger, Progress, Run
 from mpec.core.runtime import clock
+from mpec.core.runtime.cluster import connect
 from mpec.core.runtime.interrupts import held_back, reason_of, stopping_politely
 from mpec.core.runtime.seeding import seeded_globals
-from mpec.core.settings import Settings
+from mpec.core.settings import MOST_THREADS, Settings
 from mpec.plugins import describe_failure
 from mpec.problems import as_base, is_variant
+from mpec.resuming import Keeper, SpareCheckpoint
 
 OUT_OF_MEMORY = "it ran out of memory"
 _RESERVE_BYTES = 32 << 20
@@ -48,6 +50,9 @@ def solve(
     on_progress: Callable[[Progress], None] | None = None,
     certificate: str | Path | None = None,
     out: str | Path | None = None,
+    checkpoint: str | Path | SpareCheckpoint | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
     **settings: Any,
 ) -> Result:
     """Run one method on an instance. At a limit, at Ctrl-C, or if memory runs out, return the best so far.
@@ -57,9 +62,14 @@ def solve(
         method: A name from `methods`, "file.py:function", a function of the instance, or a `Method`.
         options: The method's own, which are its function's keyword-only parameters.
         start: A design for an exact method to beat.
-        on_progress: Is told (seconds, objective, lower_bound) whenever the design or the bound improves.
+        on_progress: Is told (seconds, objective, lower_bound) whenever the design or the bound improves, and every few
+            seconds of a long search.
         certificate: A file to which an exact method writes the proof of its bound.
         out: A file in which the result is saved: as it improves, at most every 10 seconds, and at the end.
+        checkpoint: A file in which an exact method saves its proof: every minute, and at the end. If the file exists,
+            the proof goes on from it, and the time limit is for this sitting.
+        jobs: The number of processes that share an exact method's proof. It is another name for `threads`.
+        scheduler: The address of a Dask scheduler, or a cluster object, whose workers share the proof.
         **settings: `time_limit` (60 seconds), `gap` (1e-4), `epsilon` (0.05, for approximation schemes), `seed` (0),
             `threads` (1), `solver` ("highs", "scip" or "gurobi") and `max_evaluations` (no limit).
 
@@ -69,6 +79,7 @@ def solve(
     Raises:
         NotApplicableError: If the method does not cover the instance.
         InputError: If the method, an option or a setting is unknown or wrong, or the starting design is rejected.
+            Also if the checkpoint is damaged or belongs to another proof. It is then left as it is.
             This and any other exception that ends a run has the attribute `result`, if a design or a bound was found.
 
     Example:
@@ -77,10 +88,12 @@ def solve(
         ('optimal', 200)
     """
     method = resolve(method, instance.problem)
+    settings = _with_jobs(settings, jobs)
     chosen = validate(Settings, settings, "settings")
     function = method.load()
     options = check_options(function, method.name, options or {})
     _check_extras(instance, method, start, certificate)
+    _check_long_proof(method, checkpoint, scheduler, others=(out, certificate))
     if out:
         require_writable(Path(out))
 
@@ -103,12 +116,16 @@ def solve(
         ledger.improvements.score_estimates()
     conclusion = Conclusion(ledger, method, chosen, options, is_ours, takes_guarantees=not is_changed)
     ledger.on_progress = _saving_now_and_then(conclusion, Path(out), on_progress) if out else on_progress
-    arguments = (given, Run(ledger, chosen)) if method.takes_run else (given,)
+    keeper = None if checkpoint is None else Keeper(checkpoint, ledger, method.name, chosen)
+    run = Run(ledger, keeper.settings if keeper else chosen)
+    arguments = (given, run) if method.takes_run else (given,)
     # With no seed given, a caller's own seeding of the global generators stands.
     seeding = seeded_globals(chosen.seed) if "seed" in settings and not is_ours else nullcontext()
 
     def search() -> None:
         _start_up(chosen.solver if method.is_exact else None)
+        if keeper:
+            keeper.resume()
         if start is not None:
             _enter_start(ledger, start)
         answer = None
@@ -117,8 +134,30 @@ def solve(
             answer = function(*arguments, **options)
         conclusion.enter(answer)
 
-    failure = _failure_of(search, ledger, method.name)
-    return _deliver(conclusion, failure, out, certificate)
+    with _on_cluster(scheduler, ledger), keeper.saving_now_and_then() if keeper else nullcontext():
+        failure = _failure_of(search, ledger, method.name)
+        return _deliver(conclusion, failure, keeper, out, certificate)
+
+
+def _with_jobs(settings: dict[str, Any], jobs: int | None) -> dict[str, Any]:
+    if jobs is None:
+        return settings
+    if type(jobs) is not int or not 1 <= jobs <= MOST_THREADS:
+        raise InputError(f"jobs: {jobs!r:.40} is not a whole number from 1 to {MOST_THREADS}")
+    if settings.get("threads", 1) not in (1, jobs):
+        raise InputError("jobs and threads are two names for one setting; give only one")
+    return {**settings, "threads": jobs}
+
+
+@contextmanager
+def _on_cluster(scheduler: Any, ledger: Ledger) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    with clock.paused():
+        ledger.sitting.cluster = connect(scheduler)
+    with ledger.sitting.cluster:
+        yield
 
 
 def _failure_of(search: Callable[[], None], ledger: Ledger, name: str) -> BaseException | None:
@@ -160,7 +199,11 @@ def _cause(error: BaseException) -> str:
 
 
 def _deliver(
-    conclusion: Conclusion, failure: BaseException | None, out: str | Path | None, certificate: str | Path | None
+    conclusion: Conclusion,
+    failure: BaseException | None,
+    keeper: Keeper | None,
+    out: str | Path | None,
+    certificate: str | Path | None,
 ) -> Result:
     """Save the small result before the large certificate. Whatever is raised here carries the result."""
     ledger = conclusion.ledger
@@ -170,6 +213,8 @@ def _deliver(
             conclusion.settle()
             if certificate is not None:
                 claim_what_is_certified(ledger, conclusion.settings.tolerance)
+            if keeper:
+                keeper.finish()
             result = conclusion.result()
             if out:
                 result.write(out)
@@ -248,6 +293,17 @@ def _check_extras(instance: Instance, method: Method, start: Design | None, cert
         if is_variant(instance):
             raise InputError(f"{instance.problem}: the checker knows only our problems, so it gets no certificate")
         require_writable(Path(certificate))
+
+
+def _check_long_proof(
+    method: Method, checkpoint: object, scheduler: object, others: Iterable[str | Path | None]
+) -> None:
+    if not method.is_exact and (checkpoint is not None or scheduler is not None):
+        raise InputError(f"only exact methods take a checkpoint or a scheduler, and {method.name} is not one")
+    if isinstance(checkpoint, str | Path) and Path(checkpoint).resolve() in {
+        Path(one).resolve() for one in others if one
+    }:
+        raise InputError(f"{checkpoint}: the checkpoint needs a file of its own")
 
 
 def _start_up(solver: str | None) -> None:

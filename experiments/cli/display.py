@@ -108,8 +108,21 @@ def report_errors(results: "pandas.DataFrame") -> None:
 def describe(method: str, progress: Progress) -> str:
     seconds, objective, bound = progress
     gap = number(relative_gap(objective, bound), 2)
-    nodes = f", {progress.nodes:,} nodes" if progress.nodes else ""
-    return f"{method}: best {number(objective)}, bound {number(bound)}, gap {gap}{nodes} after {seconds:.0f} s"
+    parts = [f"best {number(objective)}", f"bound {number(bound)}", f"gap {gap}"]
+    if progress.nodes:
+        parts.append(f"{progress.nodes:,} nodes")
+    if progress.open_nodes:
+        parts.append(f"{progress.open_nodes:,} open")
+    if progress.workers:
+        parts.append(f"{progress.workers:,} worker{'s' * (progress.workers > 1)}")
+    forecast = f"; at this rate about {_roughly(progress.seconds_left)} more" if progress.seconds_left else ""
+    return f"{method}: {', '.join(parts)} after {seconds:.0f} s{forecast}"
+
+
+def _roughly(seconds: float) -> str:
+    """To one digit, which is all that a forecast has."""
+    unit, name = next(pair for pair in [(3600, "h"), (60, "min"), (1, "s")] if seconds >= 2 * pair[0] or pair[0] == 1)
+    return f"{float(f'{max(seconds / unit, 1):.1g}'):.0f} {name}"
 
 
 def report_violations(violations: Iterable[str]) -> None:

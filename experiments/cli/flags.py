@@ -26,7 +26,7 @@ MaxEvaluations = Annotated[
 Gap = Annotated[float, Option(metavar="G", help="The relative gap at which to stop.")]
 Epsilon = Annotated[float, Option(metavar="E", help="The ε of an approximation scheme.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random choices.")]
-Threads = Annotated[int, Option(metavar="N", help="Threads for the solver.")]
+Threads = Annotated[int, Option(metavar="N", help="Cores to use: processes for our searches, threads for a solver.")]
 Jobs = Annotated[int, Option(metavar="N", min=1, help="Tasks to run at once.")]
 Solver = Annotated[
     str | None, Option(metavar="NAME", help="highs, scip or gurobi. By default, the one that suits the model.")

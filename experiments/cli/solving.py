@@ -31,6 +31,13 @@ def solve(
         Path | None, Option("--out", "-o", metavar="RESULT", help="Also save the result in this file.")
     ] = None,
     certificate: Annotated[Path | None, Option(metavar="PROOF", help="Write the bound's proof to this file.")] = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="SAVED", help="Save the proof in this file. The same command then resumes it.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Share the proof among N processes.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Share the proof among Dask workers.")] = None,
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
@@ -40,9 +47,9 @@ def solve(
     from mpec.verification import read_claim
 
     instance = load(file)
-    targets = [path.resolve() for path in (out, certificate) if path]
+    targets = [path.resolve() for path in (out, certificate, checkpoint) if path]
     if len({*targets, Path(file).resolve()}) <= len(targets):
-        raise mpec.InputError("the instance, --out and --certificate must be different files")
+        raise mpec.InputError("the instance, --out, --certificate and --checkpoint must be different files")
     if not force:
         _protect(out, certificate)
     with _showing_what_was_found(instance, json), status_line() as show:
@@ -54,6 +61,9 @@ def solve(
             on_progress=lambda progress: show(describe(method, progress)),
             certificate=certificate,
             out=out,
+            checkpoint=checkpoint,
+            jobs=jobs,
+            scheduler=scheduler,
             solver=solver,
             time_limit=time_limit,
             max_evaluations=max_evaluations,

@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -87,13 +88,18 @@ def empty_certificate() -> Certificate:
 
 def pack(certificate: Certificate) -> bytes:
     """The file's bytes, in the present format."""
-    header = {"format": np.array([FORMAT], np.int32), "kind": np.array([certificate.kind], str)}
     packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    pack_into(packed, certificate)
+    return packed.getvalue()
+
+
+def pack_into(file: BinaryIO, certificate: Certificate) -> None:
+    """Bit by bit, so that a large certificate is not held twice."""
+    header = {"format": np.array([FORMAT], np.int32), "kind": np.array([certificate.kind], str)}
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in {**header, **certificate.arrays}.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
-    return packed.getvalue()
 
 
 def unpack(data: bytes) -> Certificate:

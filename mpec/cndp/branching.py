@@ -1,7 +1,6 @@
 """Branch and bound over boxes of added capacity, with the Lagrangian bound."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from mpec.core.settings import RESOLUTION
 from mpec.core.types import Floats
 from mpec.equilibrium.traffic import Traffic
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
-from mpec.wardrop.strong_duality.search import SCORING_GAP, Node, Search
+from mpec.wardrop.strong_duality.nodes import Node
+from mpec.wardrop.strong_duality.search import SCORING_GAP, Polish, Search
 
 
 def can_branch(instance: CapacityInstance, run: Run) -> bool:
@@ -29,7 +29,9 @@ def _most_added(instance: CapacityInstance, run: Run) -> Floats:
 class CapacitySearch(Search):
     """For instances that `can_branch`."""
 
-    def __init__(self, instance: CapacityInstance, run: Run, polish: Callable[[Floats], None]) -> None:
+    name = "capacities"
+
+    def __init__(self, instance: CapacityInstance, run: Run, polish: Polish | None) -> None:
         self._instance = instance
         links = np.flatnonzero(_most_added(instance, run))
         controls = Controls.of(instance, links)._replace(

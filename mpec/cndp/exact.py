@@ -71,7 +71,7 @@ def _begin(instance: CapacityInstance, run: Run, local_search: bool) -> tuple[Ca
 
 
 def _by_strong_duality(instance: CapacityInstance, local_search: bool, run: Run) -> None:
-    if local_search:  # The search finds designs as it goes, so one descent is enough of a start.
+    if local_search and not run.sitting.has_tree:  # The search finds designs as it goes, so one descent will do.
         LocalSearch(instance, run.share(_SEARCH_SHARE)).descend(run.design)
     CapacitySearch(instance, run, _polisher(instance, run, local_search)).prove()
 

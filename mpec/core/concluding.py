@@ -125,10 +125,9 @@ def _reason(ledger: Ledger, *, is_closed: bool) -> str | None:
 
 def _findings(ledger: Ledger, settings: Settings) -> dict[str, Any]:
     """The keys of the result that follow from what the run has found."""
-    bound = ledger.lower_bound
+    bound = ledger.checked_bound().lower_bound
     details = ledger.details
     if ledger.checked:
-        bound = ledger.checked.lower_bound
         details = {key: value for key, value in details.items() if key != "prover"} | ledger.checked.prover
     evaluation = ledger.evaluation
     reason = _reason(ledger, is_closed=False)

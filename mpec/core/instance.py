@@ -1,5 +1,7 @@
 """What every problem has in common: links between named nodes, and an evaluator."""
 
+import hashlib
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -233,3 +235,10 @@ class Instance(Record):
 def power_of_two_near(value: float) -> float:
     """A unit that changes no digit of what is measured in it. 1 where the value gives no hint."""
     return float(2.0 ** np.round(np.log2(value))) if 0 < value < np.inf else 1.0
+
+
+def content_of(instance: Instance) -> str:
+    """Defaults are left out, so that a new optional key changes no hash. Nor do labels, such as the links' ids."""
+    labels: dict[str, Any] = {"name": True, "citation": True, "coordinates": True, "links": {"__all__": {"id"}}}
+    data = instance.model_dump(by_alias=True, exclude_defaults=True, exclude=labels)
+    return hashlib.sha256(json.dumps([instance.problem, data], sort_keys=True).encode()).hexdigest()[:24]

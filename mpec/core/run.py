@@ -21,6 +21,7 @@ from mpec.core.result import Improvement
 from mpec.core.runtime import clock
 from mpec.core.runtime.interrupts import INTERRUPTED
 from mpec.core.settings import Settings
+from mpec.core.sittings.sitting import Sitting
 from mpec.core.types import Floats
 
 AnyInstance = TypeVar("AnyInstance", bound=Instance)
@@ -44,6 +45,12 @@ class Progress(_Bounds):
 
     nodes: int | None = None
     """How many nodes a branch and bound has split."""
+    open_nodes: int | None = None
+    """How many are left, in a search that can be saved."""
+    workers: int | None = None
+    """The processes that work on such a search, the caller's included."""
+    seconds_left: float | None = None
+    """A forecast of the time to close the gap, where the search's history allows one."""
 
 
 @dataclass
@@ -98,7 +105,8 @@ class Ledger:
     """The first that was offered after the last evaluation."""
     checked: CheckedBound | None = None
     """While a solver's bound awaits its check, the one that a result may give."""
-    _announced_at: float = 0.0
+    announced_at: float = 0.0
+    sitting: Sitting = field(default_factory=Sitting)
     _cause_of_stop: str = INTERRUPTED
     _is_score_warm: bool = False
     _earlier: list[Floats] = field(default_factory=list)
@@ -128,7 +136,7 @@ class Ledger:
             self._set_aside_best()
             self._take(evaluation, is_warm=bool(warm_start and warm_start.was_used))
             self.seconds_to_design = seconds
-            self._announce()
+            self.announce()
         return evaluation.objective
 
     def score_afresh(self) -> None:
@@ -164,10 +172,17 @@ class Ledger:
         is_higher = is_higher and self.takes_proofs
         if is_higher:
             self.lower_bound = max(float(bound), 0.0)  # No problem has a negative cost.
-            self._announce()
-        elif self.on_progress and clock.now() - self.started > self._announced_at + _QUIET_SECONDS:
-            self._announce()
+            self.announce()
+        elif self.on_progress and clock.now() - self.started > self.announced_at + _QUIET_SECONDS:
+            self.announce()
         return is_higher
+
+    def checked_bound(self) -> CheckedBound:
+        """The bound that a result or a checkpoint may give. Any thread may ask."""
+        before = self.checked
+        prover = self.details.get("prover")
+        present = CheckedBound(self.lower_bound, {"prover": prover} if prover else {})
+        return before or self.checked or present
 
     def interrupt(self, cause: str = INTERRUPTED) -> None:
         """The first cause stands."""
@@ -175,12 +190,14 @@ class Ledger:
             self._cause_of_stop = cause
             self.is_interrupted = True
 
-    def _announce(self) -> None:
+    def announce(self) -> None:
         if self.on_progress:
             objective = self.objective if self.evaluation else None
             progress = Progress(clock.now() - self.started, objective, self.lower_bound)
             progress.nodes = self.details.get("nodes")
-            self._announced_at = progress.seconds
+            if state := self.sitting.search_state:
+                progress.open_nodes, progress.workers, progress.seconds_left = state
+            self.announced_at = progress.seconds
             self.on_progress(progress)
 
 
@@ -210,6 +227,7 @@ class Run:
         self.notes = ledger.notes
         self.recorder = ledger.recorder
         self.tally = ledger.tally
+        self.sitting = ledger.sitting
         self._ledger = ledger
         # Ctrl-C is noted here, even once `afresh` has made another ledger.
         self._first_ledger = ledger
@@ -265,10 +283,13 @@ class Run:
         """Bounds stated within are a solver's claims. They count only if the block, which checks them, ends."""
         ledger = self._ledger
         earlier = ledger.checked
-        prover = {"prover": self.details["prover"]} if "prover" in self.details else {}
-        ledger.checked = earlier or CheckedBound(ledger.lower_bound, prover)
+        ledger.checked = ledger.checked_bound()
         yield
         ledger.checked = earlier
+
+    def announce(self) -> None:
+        """Show the progress, although neither the design nor the bound has improved."""
+        self._ledger.announce()
 
     def revise_bound(self, lower_bound: float) -> None:
         """Replace the bound, even by a lower one."""
@@ -337,7 +358,7 @@ class Run:
     @property
     def is_closed(self) -> bool:
         """Whether the bound is within the gap of the best design."""
-        return self.lower_bound >= self.objective * (1 - self.settings.tolerance)
+        return self.lower_bound >= self.objective * (1 - max(self.settings.tolerance, self.sitting.sufficient_gap))
 
     def share(self, fraction: float) -> Self:
         """The same run, with only a share of the remaining time."""

@@ -10,6 +10,7 @@ from mpec.core.types import NonNegative, Positive, Record
 SOLVERS = ("highs", "scip", "gurobi")
 # Closer than this, two costs cannot be told apart.
 RESOLUTION = 1e-9
+MOST_THREADS = 1024
 
 
 class Settings(Record):
@@ -20,7 +21,7 @@ class Settings(Record):
         gap: The relative gap at which a design counts as optimal.
         epsilon: The accuracy of an approximation scheme.
         seed: For the method's random numbers.
-        threads: The most that the method and its solver may use.
+        threads: The cores that the method may use: processes for our own searches, and threads for a solver.
         solver: One of SOLVERS. By default the method chooses.
         max_evaluations: The most flows that the method may solve. By default there is no limit.
     """
@@ -29,7 +30,7 @@ class Settings(Record):
     gap: Annotated[NonNegative, Field(lt=1)] = 1e-4
     epsilon: Positive = 0.05
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
-    threads: Annotated[int, Field(strict=True, ge=1, le=1024)] = 1
+    threads: Annotated[int, Field(strict=True, ge=1, le=MOST_THREADS)] = 1
     solver: str | None = None
     max_evaluations: Annotated[int, Field(strict=True, ge=1)] | None = None
 

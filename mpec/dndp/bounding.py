@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mpec.core.errors import RejectedDesignError, UnroutableError
 from mpec.core.run import Run
+from mpec.core.sittings.sitting import Arrays
 from mpec.core.types import Floats, Mask
 from mpec.dndp.choices import Choices
 from mpec.dndp.instance import Dndp
@@ -54,6 +56,24 @@ class Node:
     flows: Floats | None = None
     """By project, in its last step. None until it is bounded."""
 
+    def packed(self) -> dict[str, Any]:
+        """For a checkpoint."""
+        multipliers = self.multipliers
+        return {
+            "built": self.choices.built,
+            "undecided": self.choices.undecided,
+            "multipliers": [multipliers.test_flow_weight, multipliers.budget_multiplier, multipliers.secant_slope],
+            "own_bound": self.own_bound,
+            "flows": _NOTHING if self.flows is None else self.flows,
+        }
+
+    @classmethod
+    def unpacked(cls, fields: Arrays, bound: float, number: int) -> "Node":
+        choices = Choices(fields["built"], fields["undecided"])
+        multipliers = Multipliers(_NOTHING, _NOTHING, *fields["multipliers"].tolist())
+        flows = fields["flows"] if len(fields["flows"]) else None
+        return cls(choices, multipliers, bound, number, fields["own_bound"].item(), flows)
+
 
 class Bounder:
     """The run must have a design. With `is_selfish` off, it must score designs by their system optimum."""
@@ -72,8 +92,8 @@ class Bounder:
         return Node(Choices.of_all_designs(self._instance), Multipliers(_NOTHING, _NOTHING, 0.0, budget_multiplier))
 
     def raise_bound(self, node: Node) -> None:
-        """Bound a node, unless that has been done."""
-        if node.flows is not None:
+        """Bound a node, unless that has been done or the time is up."""
+        if node.flows is not None or not self._run.remaining:
             return
         node.flows = np.zeros(len(node.choices.built))
         try:
@@ -85,6 +105,8 @@ class Bounder:
             self._close_if_stranded(node)
         if self._is_one_open_design(node):
             self._score(node)
+        if not self._run.remaining:  # It may have been cut short, so a later sitting bounds it again.
+            node.flows = None
 
     def why_stuck(self, node: Node) -> str:
         """Of an open node that holds one design."""

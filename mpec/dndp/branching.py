@@ -1,17 +1,23 @@
 """Branch and bound on the projects (docs/dndp.md)."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from mpec.core.run import Run
+from mpec.core.sittings.sitting import Arrays
 from mpec.core.types import Floats
 from mpec.dndp.bounding import Bounder, Node
 from mpec.dndp.instance import Dndp
 from mpec.dndp.local_search import SEARCH_SHARE, LocalSearch
 from mpec.dndp.transcript import Transcript
-from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
+from mpec.optimisation.branch_and_bound import PortableSearch, Stuck, prove
 
 # Once this many nodes wait, the search goes depth first. Each assignment then starts from a similar one.
-_ROOM = 24
+_MOST_QUEUED = 24
 # Local search runs once, after this many branchings, until this many kicks in a row have failed.
 _BRANCHINGS_BEFORE_SEARCH = 500
 _PATIENCE = 1
@@ -19,17 +25,23 @@ _PATIENCE = 1
 _HIGHEST_BOUND = 2.0
 
 
-class ProjectSearch:
+class ProjectSearch(PortableSearch[Node]):
     """Proves the run's design optimal, or finds a better one. The run must have a design.
 
     With `is_selfish` off, the run must score designs by their system optimum. No test flow is then used.
     """
+
+    name = "projects"
+    most_queued = _MOST_QUEUED
+    gives_up = False
 
     def __init__(self, instance: Dndp, run: Run, *, is_selfish: bool = True, local_search: bool = False) -> None:
         self._instance = instance
         self._run = run.by("branch and bound on projects")
         self._transcript = Transcript(instance, self._run)
         self._bounder = Bounder(instance, self._run, self._transcript, is_selfish=is_selfish)
+        self.writer = self._transcript.writer
+        self._is_selfish = is_selfish
         self._local_search = local_search
         self._branchings = 0
         # Pseudo-costs. For each project, summed over the times that it was dropped: the bound's rise, and its flow.
@@ -37,18 +49,21 @@ class ProjectSearch:
         self._dropped_flows = np.zeros(len(instance.projects.costs))
 
     def prove(self) -> None:
-        bounder = self._bounder
-        branch_and_bound([bounder.root()], bounder.raise_bound, self._branch, self._run, room=_ROOM, gives_up=False)
-        self._transcript.note_bound()
+        prove(self, self._bounder.root(), self._run)
 
     def bound_root(self) -> None:
         """Only the first bound, for other provers to start from."""
-        root = self._bounder.root()
-        self._bounder.raise_bound(root)
-        self._run.by("relaxation").prove(min(root.bound, self._run.cutoff))
-        self._transcript.note_bound()
+        bound = min(self.bounded(self._bounder.root()).bound, self._run.cutoff)
+        self._run.by("relaxation").prove(bound)
+        if self.writer:
+            self.writer.expect(bound)
 
-    def _branch(self, node: Node) -> list[Node] | Stuck:
+    def bounded(self, node: Node) -> Node:
+        node = replace(node)
+        self._bounder.raise_bound(node)
+        return node
+
+    def branch(self, node: Node) -> list[Node] | Stuck:
         """On the project that has the most to lose. Both children are bounded here, to learn what it did lose."""
         choices = node.choices
         assert node.flows is not None
@@ -69,6 +84,26 @@ class ProjectSearch:
         self._rises[project] += max(min(reached, _HIGHEST_BOUND * self._run.objective) - node.own_bound, 0.0)
         self._dropped_flows[project] += node.flows[project]
         return [without, with_it]
+
+    def recipe(self) -> Callable[[Run], "ProjectSearch"]:
+        return partial(ProjectSearch, self._instance, is_selfish=self._is_selfish)
+
+    def layout(self) -> Arrays:
+        return {"projects": self._instance.projects.first_link}
+
+    def pack(self, node: Node) -> dict[str, Any]:
+        return node.packed()
+
+    def unpack(self, fields: Arrays, bound: float, number: int) -> Node:
+        return Node.unpacked(fields, bound, number)
+
+    def statistics(self) -> Arrays:
+        return {"rises": self._rises, "dropped_flows": self._dropped_flows, "branchings": np.array(self._branchings)}
+
+    def take_statistics(self, statistics: Arrays) -> None:
+        self._rises[:] = statistics["rises"]
+        self._dropped_flows[:] = statistics["dropped_flows"]
+        self._branchings = statistics["branchings"].item()
 
     def _search_locally_if_due(self) -> None:
         """Short proofs find the best design sooner by themselves. A long one may meet it only near its end."""

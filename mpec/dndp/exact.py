@@ -23,7 +23,8 @@ _EXCHANGE_SHARE = 0.5
 
 def exact(instance: Dndp, run: Run, *, local_search: bool = True) -> None:
     """Branch and bound on the projects, with traffic assignments for its bounds. It can write a certificate."""
-    if _begin(instance, run, local_search and len(instance.projects.costs) > _FEW_PROJECTS):
+    has_many_projects = len(instance.projects.costs) > _FEW_PROJECTS
+    if _begin(instance, run, local_search and has_many_projects and not run.sitting.has_tree):
         ProjectSearch(instance, run, local_search=local_search).prove()
 
 

@@ -104,7 +104,8 @@ class DiscreteBranching:
 
     def prove(self) -> None:
         try:
-            branch_and_bound([self._root], self._bound, self._branch, self._run, room=_BYTES // self._root.duals.nbytes)
+            most_queued = _BYTES // self._root.duals.nbytes
+            branch_and_bound([self._root], self._bound, self._branch, self._run, most_queued=most_queued)
         finally:
             if self._transcript:
                 self._transcript.finish()

@@ -12,9 +12,8 @@ With a few given links, a box is mostly not split but covered with minorants, le
 """
 
 import contextlib
-import threading
-from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
@@ -22,6 +21,7 @@ import numpy as np
 from mpec.core.errors import UnroutableError
 from mpec.core.run import Run
 from mpec.core.settings import RESOLUTION
+from mpec.core.sittings.sitting import Arrays
 from mpec.core.types import Floats, Indices, Mask
 from mpec.equilibrium.assignment import Assignment
 from mpec.equilibrium.traffic import Traffic
@@ -32,7 +32,8 @@ from mpec.tolls.series import links_worth_tolling
 from mpec.wardrop.strong_duality.bound import RisingPair
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.link_terms import ROUNDING
-from mpec.wardrop.strong_duality.search import SCORING_GAP, Node, Search
+from mpec.wardrop.strong_duality.nodes import Node
+from mpec.wardrop.strong_duality.search import SCORING_GAP, Polish, Search
 
 UNAVOIDABLE_TOLLS = "the search found no bound for very high tolls, which have no cap; set max_toll"
 
@@ -58,7 +59,9 @@ _SPLITS_BEFORE_COVERING = 200
 class TollSearch(Search):
     """First decides which links are tolled, and then splits the ranges of their tolls."""
 
-    def __init__(self, instance: Tolls, run: Run, polish: Callable[[Floats], None]) -> None:
+    name = "tolls"
+
+    def __init__(self, instance: Tolls, run: Run, polish: Polish | None) -> None:
         self._instance = instance
         # The checker knows nothing of links in series.
         links = np.flatnonzero(instance.is_candidate) if run.recorder else links_worth_tolling(instance)
@@ -70,7 +73,12 @@ class TollSearch(Search):
         self._cold = self._cold._replace(amounts=self._typical, test_flow_weight=_FIRST_WEIGHT)
         self._forced_on_pairs: dict[tuple[int, int], float] = {}
         self._splits = 0
-        self._cover_by_thread: dict[int, Cover] = {}
+
+    def statistics(self) -> Arrays:
+        return {"splits": np.array(self._splits)}
+
+    def take_statistics(self, statistics: Arrays) -> None:
+        self._splits = statistics["splits"].item()
 
     def _most(self) -> Floats:
         return np.full(len(self._controls.links), self._instance.toll_cap, float)
@@ -85,7 +93,7 @@ class TollSearch(Search):
             return Stuck(UNAVOIDABLE_TOLLS)
         if self._suits_minorants(node):
             level = next_level(node.bound, self._run)
-            if self._cover().reaches(level, node.box, node.start):
+            if self._cover.reaches(level, node.box, node.start):
                 return [replace(node, bound=level, keeps_parents_bound=True)]
         self._splits += 1
         return super()._branch(node)
@@ -98,11 +106,9 @@ class TollSearch(Search):
         has_ends = not node.pair and bool(np.isfinite(node.box).all())
         return has_ends and self._splits >= _SPLITS_BEFORE_COVERING
 
+    @cached_property
     def _cover(self) -> Cover:
-        thread = threading.get_ident()
-        if thread not in self._cover_by_thread:
-            self._cover_by_thread[thread] = Cover(self._bounder(), self._controls, self._run, self._try_design)
-        return self._cover_by_thread[thread]
+        return Cover(self._bounder, self._controls, self._run, self._try_design)
 
     def _is_decided(self, node: Node) -> bool:
         """Whether every design in the box has few enough tolls."""
@@ -153,7 +159,7 @@ class TollSearch(Search):
         """Try the equilibria at the box's extremes. A wrong answer only leaves a child that is hard to close."""
         first, second = pair.controls
         links = self._controls.links[pair.controls]
-        with self._scoring, contextlib.suppress(UnroutableError):
+        with contextlib.suppress(UnroutableError):
             for other_tolls, raised in product(np.minimum(box, _HIGHEST), ([], [first], [second])):
                 amounts = other_tolls.copy()
                 amounts[pair.controls] = _RECESSION_MARGIN * box[LOW, pair.controls]

@@ -24,6 +24,8 @@ _STEPS_A_TOLL = 3
 # About the least that one of its steps takes: these seconds, and these more for each origin and arc.
 _SECONDS_A_STEP = 2e-4
 _SECONDS_A_FLOW = 5e-8
+# With a checkpoint, the user is taken to have this many more seconds for the proof.
+_LATER_SITTINGS = 24 * 3600.0
 # Local search before a proof: its most time, and the failed swaps after which it ends.
 _SEARCH_SHARE = 0.2
 _PATIENCE = 20
@@ -42,11 +44,12 @@ def exact(instance: Tolls, run: Run, *, local_search: bool = True) -> None:
     by_strong_duality = partial(_by_strong_duality, instance, local_search)
     by_branching = partial(_on_model, provers.by_branching, instance, local_search, provers.LARGEST_FOR_TIGHTENING)
     improve = LocalSearch(instance, run).go_on if local_search else None
-    if not (run.recorder or _has_time_for_all_sets(instance, run)):
+    goes_first = bool(run.recorder or run.sitting.cluster or run.sitting.has_tree)
+    if not (goes_first or _has_time_for_all_sets(instance, run)):
         take_turns(by_branching, None, run, improve)
         if run.notes.limit == provers.TOO_LARGE:
             run.notes.limit = f"{TOO_MANY_TOLLS}, and {provers.TOO_LARGE}"
-    elif run.recorder or _suits_strong_duality(instance):
+    elif goes_first or _suits_strong_duality(instance):
         provers.share_time(instance, by_strong_duality, by_branching, run, improve)
     else:
         provers.share_time(instance, by_branching, by_strong_duality, run, improve)
@@ -73,7 +76,7 @@ def _begin(instance: Tolls, run: Run, local_search: bool) -> tuple[Tolls, Run]:
         return instance, run.share(0)
     if not run.is_over:
         instance, run = run.rescaled(instance, run.lower_bound or run.objective)
-        if local_search or run.objective == math.inf:
+        if (local_search and not run.sitting.has_tree) or run.objective == math.inf:
             LocalSearch(instance, run.share(_SEARCH_SHARE)).search([], _PATIENCE)
     return instance, run
 
@@ -83,7 +86,8 @@ def _has_time_for_all_sets(instance: Tolls, run: Run) -> bool:
     sets = math.comb(int(instance.is_candidate.sum()), instance.most_tolled)
     steps = sets * _STEPS_A_TOLL**instance.most_tolled
     seconds_a_step = _SECONDS_A_STEP + _SECONDS_A_FLOW * instance.graph.flow_count
-    return steps < run.remaining / seconds_a_step
+    seconds = run.sitting.seconds_before + run.remaining + _LATER_SITTINGS * run.sitting.is_open_ended
+    return steps < seconds * run.settings.threads / seconds_a_step
 
 
 def _suits_strong_duality(instance: Tolls) -> bool:

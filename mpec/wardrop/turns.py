@@ -99,7 +99,6 @@ class _Player:
     prove: Prover | None
     pace: Pace
     notes: Notes = field(default_factory=Notes)
-    thread: int | None = None
     is_finished: bool = False
 
 
@@ -150,8 +149,6 @@ class _Referee:
         """Let the other player work, if it is owed a turn."""
         if clock.now() - self._playing_since < self._turn_length / _CHECKS_A_TURN:
             return
-        if player.thread != threading.get_ident():  # One of the prover's workers.
-            return
         self._count_time()
         self._improve_if_owed()
         other = self._other(player)
@@ -178,7 +175,6 @@ class _Referee:
         self._seconds_improving += self._playing_since - started
 
     def _play(self, player: _Player) -> None:
-        player.thread = threading.get_ident()
         try:
             if player.prove:
                 player.prove(_PlayersRun(self, player))

@@ -160,14 +160,14 @@ def test_memory_that_really_runs_out():
 
 @pytest.mark.parametrize("full", ["proof.npz", "result.json"])
 def test_a_full_disk(cli, full, monkeypatch):
-    write = Path.write_bytes
+    replace = Path.replace
 
-    def no_space(path, data):
-        if data and full in path.name:
+    def no_space(draft, path):
+        if draft.stat().st_size and full in path.name:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        return write(path, data)
+        return replace(draft, path)
 
-    monkeypatch.setattr(Path, "write_bytes", no_space)
+    monkeypatch.setattr(Path, "replace", no_space)
     finished = cli(*SOLVE, "--certificate", "proof.npz")
     assert (finished.status, finished.json["status"]) == (2, "optimal")
     assert f"{full}: cannot write" in finished.err

@@ -1,7 +1,5 @@
 """The benchmark sets: instances that never change, each with its best known design and bound."""
 
-import hashlib
-import json
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -9,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from mpec.core.errors import InputError
 from mpec.core.files.records import format_json, read_json, validate
 from mpec.core.files.text import write_text
-from mpec.core.instance import Instance
+from mpec.core.instance import Instance, content_of
 from mpec.core.result import Result, exceeds
 from mpec.core.types import Record, Version
 from mpec.experiments.instances.published import Publication, levin_rey, rey_levin, toll_paper
@@ -155,13 +153,6 @@ def tier_of(best: Result) -> Tier:
     if best.status != "optimal":
         return "open"
     return "easy" if best.seconds < _EASY_SECONDS else "hard"
-
-
-def content_of(instance: Instance) -> str:
-    """Defaults are left out, so that a new optional key changes no hash. Nor do labels, such as the links' ids."""
-    labels: dict[str, Any] = {"name": True, "citation": True, "coordinates": True, "links": {"__all__": {"id"}}}
-    data = instance.model_dump(by_alias=True, exclude_defaults=True, exclude=labels)
-    return hashlib.sha256(json.dumps([instance.problem, data], sort_keys=True).encode()).hexdigest()[:24]
 
 
 def known_result(instance: Instance) -> Result | None:

@@ -10,11 +10,11 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from mpec.core.errors import InputError, MpecError
+from mpec.core.errors import MpecError
+from mpec.core.runtime.cluster import connect
 from mpec.experiments.runner.records import Row, Task
 from mpec.experiments.runner.workers.supervisor import Supervisor
 
-_CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.02
 _LOOK_SECONDS = 2.0
 # With no workers it looks more often, or one could come and go unseen.
@@ -46,16 +46,9 @@ def run_on_cluster(tasks: Sequence[Task], scheduler: Any) -> Generator[tuple[Tas
     `scheduler` is an address, or a cluster object, which also brings its TLS keys.
     """
     address = getattr(scheduler, "scheduler_address", scheduler)
-    try:
-        import distributed
-    except ImportError:
-        raise MpecError("--scheduler needs Dask: install the extra `cluster`, or pip install distributed") from None
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
-    except (TypeError, RuntimeError) as error:
-        raise InputError(f"--scheduler {address}: Dask cannot connect; check its settings for TLS ({error})") from None
+    client = connect(scheduler)
+    import distributed
+
     with client:
         run = uuid.uuid4().hex
         keys = [f"mpec-{run}-{task.key}" for task in tasks]

@@ -15,10 +15,6 @@ _TREE_TYPES = dict.fromkeys(
 
 
 class OptionSearchWriter(ProofWriter):
-    def __init__(self, link_count: int) -> None:
-        super().__init__(link_count)
-        self._splits = 0
-
     def step(self, node: int, ruled_out: Array, multipliers: Mapping[str, Any]) -> None:
         """`ruled_out` has a row with a link and an option for each. `multipliers` are the kind's own arrays."""
         links, options = ruled_out.T
@@ -28,8 +24,7 @@ class OptionSearchWriter(ProofWriter):
     def split(self, node: int, link: int, last: int) -> tuple[int, int]:
         """Returns the numbers of the child with the link's options up to `last`, and of the child with the rest."""
         self.add(event_kind=SPLIT, event_node=node, split_link=link, split_option=last)
-        self._splits += 1
-        return 2 * self._splits - 1, 2 * self._splits
+        return self._number_children()
 
 
 class ExpansionSearchWriter(OptionSearchWriter):

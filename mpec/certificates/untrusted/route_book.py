@@ -1,5 +1,6 @@
 """Write test flows briefly: each route is listed once, and a step holds only the shares that have changed."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,20 @@ class TestFlowRoutes(NamedTuple):
     """Those of all routes, each from its sink back to its source."""
 
 
+class _Routes(NamedTuple):
+    """Route k is `links[starts[k] : ends[k]]`, from its source to its sink."""
+
+    trips: Array
+    starts: Array
+    ends: Array
+    links: Array
+
+    @classmethod
+    def listed_in(cls, arrays: Mapping[str, Array]) -> "_Routes":
+        ends = arrays["route_length"].cumsum(dtype=np.int64)
+        return cls(arrays["route_trip"], ends - arrays["route_length"], ends, arrays["route_links"])
+
+
 class RouteBook:
     """Numbers the routes in the order in which they first appear, and adds their arrays to a writer."""
 
@@ -46,28 +61,62 @@ class RouteBook:
             self._writer.add(share_count=0)
             return
         used = np.flatnonzero(test_flow.shares > 0)
-        numbers = self._numbers(test_flow, used)
-        shares = np.bincount(numbers, test_flow.shares[used], len(self._number_of)).astype(np.float32)
-        before = np.pad(self._shares, (0, len(shares) - len(self._shares)))
-        changed = np.flatnonzero(shares != before)
-        self._writer.add(share_count=len(changed), share_route=changed, share_value=shares[changed])
-        self._shares = shares
+        # In the reversed links, each route runs from its source.
+        size = len(test_flow.links)
+        starts = size - np.append(test_flow.starts[1:], size)
+        ends = size - test_flow.starts
+        numbers = self._numbers(_Routes(test_flow.trips[used], starts[used], ends[used], test_flow.links[::-1]))
+        self._change_to(numbers, test_flow.shares[used])
 
-    def _numbers(self, test_flow: TestFlowRoutes, routes: Array) -> list[int]:
+    def append(self, arrays: Mapping[str, Array]) -> None:
+        """The steps of another book, which started with no routes and no shares."""
+        counts = arrays["share_count"]
+        if not counts.any():
+            self._writer.add(share_count=counts)
+            return
+        routes = self._numbers(_Routes.listed_in(arrays))[arrays["share_route"]]
+        values = arrays["share_value"]
+        # Its first test flow is listed whole. From there on, both books have the same shares.
+        first = int(np.flatnonzero(counts)[0])
+        size = counts[first]
+        self._writer.add(share_count=counts[:first])
+        self._change_to(routes[:size], values[:size])
+        self._writer.add(share_count=counts[first + 1 :], share_route=routes[size:], share_value=values[size:])
+        self._shares[routes[size:]] = values[size:]
+
+    def recall(self, arrays: Mapping[str, Array]) -> None:
+        """Go on after the steps that the writer holds already. The book must be new."""
+        fingerprints = self._fingerprints(_Routes.listed_in(arrays)).tolist()
+        self._number_of = {fingerprint: number for number, fingerprint in enumerate(fingerprints)}
+        self._shares = np.zeros(len(fingerprints), np.float32)
+        self._shares[arrays["share_route"]] = arrays["share_value"]  # Of several values, NumPy keeps the last.
+
+    def _change_to(self, routes: Array, shares: Array) -> None:
+        """Write one step, after which all other routes have no share."""
+        after = np.bincount(routes, shares, len(self._number_of)).astype(np.float32)
+        before = np.pad(self._shares, (0, len(after) - len(self._shares)))
+        changed = np.flatnonzero(after != before)
+        self._writer.add(share_count=len(changed), share_route=changed, share_value=after[changed])
+        self._shares = after
+
+    def _numbers(self, routes: _Routes) -> Array:
         """The numbers of these routes. Those that are new are listed."""
-        fingerprints = self._fingerprints(test_flow)[routes].tolist()
-        ends = np.append(test_flow.starts[1:], len(test_flow.links))
-        for route, fingerprint in zip(routes.tolist(), fingerprints, strict=True):
-            if fingerprint not in self._number_of:
-                self._number_of[fingerprint] = len(self._number_of)
-                links = test_flow.links[test_flow.starts[route] : ends[route]]
-                self._writer.add(route_trip=test_flow.trips[route], route_length=len(links), route_links=links[::-1])
-        return [self._number_of[fingerprint] for fingerprint in fingerprints]
+        known = len(self._number_of)
+        number_of = self._number_of
+        numbers = np.array([number_of.setdefault(one, len(number_of)) for one in self._fingerprints(routes).tolist()])
+        if len(number_of) > known:
+            distinct, first_with_number = np.unique(numbers, return_index=True)
+            new = first_with_number[distinct >= known]
+            lengths = routes.ends[new] - routes.starts[new]
+            places = np.arange(lengths.sum()) + np.repeat(routes.ends[new] - lengths.cumsum(), lengths)
+            self._writer.add(route_trip=routes.trips[new], route_length=lengths, route_links=routes.links[places])
+        return numbers
 
-    def _fingerprints(self, test_flow: TestFlowRoutes) -> Array:
+    def _fingerprints(self, routes: _Routes) -> Array:
         """A route is known by the sum of random 64-bit codes for its links and its OD pair.
 
         That takes one pass over all routes. Two routes with one fingerprint would only spoil a test flow.
         """
-        of_links = np.add.reduceat(self._link_codes[test_flow.links], test_flow.starts)
-        return of_links + self._trip_code * test_flow.trips.astype(np.uint64)
+        sums = np.zeros(len(routes.links) + 1, np.uint64)
+        np.cumsum(self._link_codes[routes.links], out=sums[1:])
+        return sums[routes.ends] - sums[routes.starts] + self._trip_code * routes.trips.astype(np.uint64)

@@ -1,12 +1,13 @@
 """The writer of a search with the Lagrangian bound on road networks. Its file says "strong-duality"."""
 
+from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from mpec.certificates.arithmetic.intervals import Array
 from mpec.certificates.format import DECISION, RECESSION, SPLIT, STEP
-from mpec.certificates.untrusted.recording import ProofWriter
+from mpec.certificates.untrusted.recording import Renumbering, TreeWriter
 from mpec.certificates.untrusted.route_book import ROUTE_TYPES, RouteBook, TestFlowRoutes
 
 
@@ -21,8 +22,8 @@ class Cuts(NamedTuple):
 _NO_CUTS = Cuts(np.empty(0), np.empty(0), np.empty(0))
 
 
-class StrongDualityWriter(ProofWriter):
-    """Several threads may write at once."""
+class StrongDualityWriter(TreeWriter):
+    """A list of events, each a step of the bound on a node or a branching of it."""
 
     kind = "strong-duality"
     link_rows = ("prices",)
@@ -41,9 +42,8 @@ class StrongDualityWriter(ProofWriter):
         **ROUTE_TYPES,
     }
 
-    def __init__(self, link_count: int) -> None:
-        super().__init__(link_count)
-        self._branchings = 0
+    def clear(self) -> None:
+        super().clear()
         self._route_book = RouteBook(self)
 
     def step(
@@ -57,13 +57,12 @@ class StrongDualityWriter(ProofWriter):
         test_flow: TestFlowRoutes | None = None,
     ) -> None:
         """One step of the bound. With the defaults, it is the relaxation at the root."""
-        with self.lock:
-            if self.is_full:
-                return
-            self.add(event_kind=STEP, event_node=node, event_link=0, event_value=0.0)
-            self.add(theta=theta, money=budget_multiplier, prices=np.where(prices < np.inf, prices, 0.0))
-            self.add(cut_count=len(cuts.links), cut_link=cuts.links, cut_low=cuts.low, cut_high=cuts.high)
-            self._route_book.write(test_flow)
+        if self.is_full:
+            return
+        self.add(event_kind=STEP, event_node=node, event_link=0, event_value=0.0)
+        self.add(theta=theta, money=budget_multiplier, prices=np.where(prices < np.inf, prices, 0.0))
+        self.add(cut_count=len(cuts.links), cut_link=cuts.links, cut_low=cuts.low, cut_high=cuts.high)
+        self._route_book.write(test_flow)
 
     def branch(self, node: int, link: int, value: float | None) -> tuple[int, int]:
         """Split a range at a value, or else decide whether the link is tolled. Returns the children's numbers."""
@@ -76,8 +75,14 @@ class StrongDualityWriter(ProofWriter):
         return self._add_branching(RECESSION, node, first_link, second_link)
 
     def _add_branching(self, kind: int, node: int, link: int, value: float) -> tuple[int, int]:
-        with self.lock:
-            if not self.is_full:
-                self.add(event_kind=kind, event_node=node, event_link=link, event_value=value)
-            self._branchings += 1
-            return 2 * self._branchings - 1, 2 * self._branchings
+        if not self.is_full:
+            self.add(event_kind=kind, event_node=node, event_link=link, event_value=value)
+        return self._number_children()
+
+    def _append_part(self, arrays: dict[str, Array], renumbering: Renumbering) -> None:
+        arrays["event_node"] = renumbering.apply(arrays["event_node"])
+        self.add(**{name: array for name, array in arrays.items() if name not in ROUTE_TYPES})
+        self._route_book.append(arrays)
+
+    def _index(self, arrays: Mapping[str, Array]) -> None:
+        self._route_book.recall(arrays)

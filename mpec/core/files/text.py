@@ -2,6 +2,9 @@
 
 import codecs
 import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mpec.core.errors import InputError
@@ -86,19 +89,36 @@ def write_text(path: str | Path, text: str, *, overwrite: bool = True) -> None:
 
 def write_bytes(path: Path, data: bytes) -> None:
     """Write all or nothing: a failure leaves any earlier file as it was."""
-    draft = path.parent / f".{path.name}.{os.getpid()}.tmp"
+    with replacing(path) as draft:
+        draft.write_bytes(data)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Where to write a draft, which takes the file's place if the block ends well."""
     try:
         if path.exists() and not path.is_file():  # Such as /dev/stdout, which must not be replaced.
-            path.write_bytes(data)
+            yield path
             return
         path.parent.mkdir(parents=True, exist_ok=True)
+        target = path.resolve()
+        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
         try:
-            draft.write_bytes(data)
-            draft.replace(path.resolve())
+            yield draft
+            draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot write the file: {error.strerror}") from None
+
+
+def remove_drafts(path: Path) -> None:
+    """Those that were left when a process was killed as it wrote this file."""
+    target = path.resolve()
+    with suppress(OSError):
+        for other in target.parent.iterdir():
+            if re.fullmatch(rf"\.{re.escape(target.name)}\.\d+\.tmp", other.name):
+                other.unlink()
 
 
 def require_writable(path: Path) -> None:

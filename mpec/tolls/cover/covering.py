@@ -41,7 +41,6 @@ _TINY = 1e-12
 
 def next_level(bound: float, run: Run) -> float:
     """Each level halves the gap, and the last is the cutoff. So all boxes are raised to the same levels."""
-    # Another thread may lower both at any time, so each is read once.
     cutoff = run.cutoff
     objective = run.objective
     if not bound < cutoff < objective:
@@ -55,7 +54,7 @@ def next_level(bound: float, run: Run) -> float:
 
 
 class Cover:
-    """One thread's minorants, which serve all its boxes and levels. Once they fill their memory, it starts anew."""
+    """One process's minorants, which serve all its boxes and levels. Once they fill their memory, it starts anew."""
 
     def __init__(self, bounder: Bounder, controls: Controls, run: Run, try_design: Callable[[Floats], None]) -> None:
         self._bounder = bounder
@@ -63,7 +62,7 @@ class Cover:
         self._run = run
         self._try_design = try_design
 
-        self._minorants = Minorants.allocate(_MOST_BYTES / run.settings.threads, len(controls.links))
+        self._minorants = Minorants.allocate(_MOST_BYTES, len(controls.links))
         self._count = 0
         # For each minorant: the widths that it proposes for a step beside it, and the gap for which it was made.
         self._widths = np.empty((len(self._minorants.bases), len(controls.links)))

@@ -6,9 +6,11 @@ from mpec.core.result import CLAIM_TOLERANCE
 from mpec.core.run import Run
 from mpec.core.types import Floats
 from mpec.equilibrium.traffic import Traffic
+from mpec.optimisation.branch_and_bound import Open, Subtree, Tree, prove_here
 from mpec.wardrop.instance import RoadInstance
 from mpec.wardrop.strong_duality.controls import Controls
-from mpec.wardrop.strong_duality.search import Node, Search
+from mpec.wardrop.strong_duality.nodes import Node
+from mpec.wardrop.strong_duality.search import Search
 
 _MOST_VISITS = 20
 
@@ -19,7 +21,7 @@ def prove_only_design(instance: RoadInstance, run: Run) -> None:
         scaled, search_run = run.rescaled(instance, run.objective)
         search_run.settings = run.settings.model_copy(update={"gap": min(run.settings.gap, CLAIM_TOLERANCE)})
         no_controls = Controls.of(scaled, np.empty(0, int))
-        _OneBox(scaled, no_controls, search_run, lambda _: None).prove()
+        _OneBox(scaled, no_controls, search_run, None).prove()
         run.notes.limit = None
     run.prove(run.objective)
 
@@ -28,6 +30,11 @@ class _OneBox(Search):
     """There is nothing to split, so the root is visited again and again."""
 
     _visits_left = _MOST_VISITS
+
+    def prove(self) -> None:
+        """It is too short to save or share."""
+        start = Subtree([Open(self.root(), is_bounded=False)])
+        prove_here(self, Tree(start, self.most_queued, self.writer, self._run.units.cost), self._run)
 
     def _branch(self, node: Node) -> list[Node]:
         self._visits_left -= 1

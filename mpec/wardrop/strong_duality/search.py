@@ -4,23 +4,26 @@ docs/strong-duality.md gives this search as pseudo-code.
 """
 
 import contextlib
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mpec.core.errors import UnroutableError
 from mpec.core.run import Run
+from mpec.core.sittings.sitting import Arrays
 from mpec.core.types import Floats
 from mpec.equilibrium.latencies import LatencyTable
 from mpec.equilibrium.traffic import Traffic
-from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
+from mpec.optimisation.branch_and_bound import PortableSearch, Stuck, prove
 from mpec.wardrop.instance import RoadInstance
-from mpec.wardrop.strong_duality.bound import Bounder, RisingPair, Step
+from mpec.wardrop.strong_duality.bound import Bounder, Step
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.link_terms import cut_ranges
 from mpec.wardrop.strong_duality.multipliers import Multipliers
+from mpec.wardrop.strong_duality.nodes import Node, NodeUnits
 from mpec.wardrop.strong_duality.test_flow import DAMPING
 from mpec.wardrop.strong_duality.transcript import Transcript
 
@@ -42,67 +45,81 @@ _RISING_WEIGHT = 1.05
 _SMALL_GAIN = 0.03
 # While the convex combinations' designs fail, ever more are skipped, but at least one in this many is tried.
 _LONGEST_PAUSE = 32
-# The waiting nodes take no more memory than about this.
+# The waiting nodes take no more memory than about this, and only this share of it while a certificate is held too.
 _MOST_BYTES = 400e6
+_SHARE_BESIDE_CERTIFICATE = 0.4
 # A range this narrow, beside its high end, is not split again.
 _NARROWEST = 1e-9
 _TINY = 1e-12
+_OVERFLOW = Stuck("a latency overflows in a part of the search")
+
+Polish = Callable[[Floats], None]
 
 
-@dataclass(slots=True)
-class Node:
-    """A box, with a lower bound on its designs."""
-
-    bound: float
-    box: Floats
-    start: Multipliers
-    errors: Floats
-    """Those of its last step."""
-    least_steps: int = 1
-    """It gets these steps before its progress is judged."""
-    keeps_parents_bound: bool = False
-    """Whether it is branched on again with no step of its own."""
-    number: int = 0
-    """In the certificate."""
-    tolled: tuple[int, ...] = ()
-    """The controls that count towards `max_tolled`."""
-    pair: RisingPair | None = None
-
-    def child(self) -> "Node":
-        """A copy with a box of its own, to be narrowed."""
-        return replace(self, box=self.box.copy(), least_steps=1, keeps_parents_bound=False)
-
-
-class Search:
+class Search(PortableSearch[Node]):
     """The instance should be in units near 1. `polish` is given each design that improves on the incumbent."""
 
-    def __init__(self, instance: RoadInstance, controls: Controls, run: Run, polish: Callable[[Floats], None]) -> None:
+    def __init__(self, instance: RoadInstance, controls: Controls, run: Run, polish: Polish | None) -> None:
         self._roads = instance
         self._controls = controls
         self._run = run.by(PROVER)
         self._polish = polish
+        self._units = NodeUnits.of(controls, run)
         self._transcript = Transcript(instance, controls, run)
-        self._bounder_by_thread: dict[int, Bounder] = {}
+        self.writer = self._transcript.writer
+        self._bounder = Bounder(instance, controls, lambda: not run.remaining)
         self._cold = self._multipliers_at_incumbent()
+        bytes_a_node = 8 * (len(self._cold.offsets) + 4 * len(controls.links)) + 1000
+        self.most_queued = int(_MOST_BYTES * (_SHARE_BESIDE_CERTIFICATE if self.writer else 1) / bytes_a_node)
 
         self._scorer = instance.traffic()
-        self._scoring = threading.Lock()
         self._failed_designs = 0
         self._designs_to_skip = 0
 
     def prove(self) -> None:
         """Search until the gap is closed or the time is up. If it stops before, the run's notes say why."""
+        prove(self, self.root(), self._run)
+
+    def root(self) -> Node:
         run = self._run
+        # A certificate holds no bound from elsewhere, such as from an earlier sitting.
+        bound = min(run.lower_bound, self.writer.bound / run.units.cost) if self.writer else run.lower_bound
         most = self._most()
         box = np.array([np.zeros(len(most)), most])
-        root = Node(run.lower_bound, box, self._cold, errors=np.ones(len(most)), least_steps=_ROOT_STEPS)
-        bytes_a_node = 8 * (len(self._cold.offsets) + 4 * len(most)) + 1000
-        room = int(_MOST_BYTES / bytes_a_node)
+        return Node(bound, box, self._cold, errors=np.ones(len(most)), least_steps=_ROOT_STEPS)
+
+    def bounded(self, node: Node) -> Node | Stuck:
+        node = replace(node, box=node.box.copy())
         try:
-            branch_and_bound([root], self._visit, self._branch, run, room=room, threads=run.settings.threads)
+            self._visit(node)
         except UnroutableError:
-            run.notes.limit = "a latency overflows in a part of the search"
-        self._transcript.note_bound()
+            return _OVERFLOW._replace(bound=node.bound)
+        return node
+
+    def branch(self, node: Node) -> list[Node] | Stuck:
+        try:
+            return self._branch(replace(node, box=node.box.copy()))
+        except UnroutableError:
+            return _OVERFLOW
+
+    def polish(self, design: Floats) -> None:
+        if self._polish:
+            self._polish(design)
+
+    # Saving and sharing.
+
+    def recipe(self) -> Callable[[Run], "Search"]:
+        """Each problem's search takes its instance, a run and `polish`."""
+        return partial(type(self), self._roads, polish=None)
+
+    def layout(self) -> Arrays:
+        return {"links": self._controls.links}
+
+    def pack(self, node: Node) -> dict[str, Any]:
+        return self._units.pack(node)
+
+    def unpack(self, fields: Arrays, bound: float, number: int) -> Node:
+        return self._units.unpack(fields, bound, number)
 
     # What each problem says for itself.
 
@@ -128,8 +145,7 @@ class Search:
         """Split the range that causes the largest error."""
         # The checker narrows a box after each cut. A split beyond what is left would give it a leaf with no step.
         if not self._narrow(node):
-            node.bound = np.inf
-            return []
+            return [replace(node, bound=np.inf)]
         low, high = node.box
         is_wide = low < high * (1 - _NARROWEST) - _TINY
         if not is_wide.any():
@@ -181,7 +197,7 @@ class Search:
 
     def _take_step(self, node: Node, cutoff: float) -> Step:
         """Bound the box once, and cut off the ends of its ranges that cannot beat the cutoff."""
-        bounder = self._bounder()
+        bounder = self._bounder
         shortfall = max(1 - node.bound / cutoff, 0.1 * self._run.settings.tolerance)
         step = bounder.step(node.box, node.start, cutoff, shortfall, node.pair)
         node.start = step.following
@@ -194,12 +210,6 @@ class Search:
                 node.box = cut_ranges(box, step.heights, cutoff - step.bound)
             self._transcript.step(node.number, box, node.box, step, bounder, has_risen=has_risen)
         return step
-
-    def _bounder(self) -> Bounder:
-        thread = threading.get_ident()
-        if thread not in self._bounder_by_thread:
-            self._bounder_by_thread[thread] = Bounder(self._roads, self._controls, lambda: not self._run.remaining)
-        return self._bounder_by_thread[thread]
 
     def _multipliers_at_incumbent(self) -> Multipliers:
         """A first test flow that is a little beyond the incumbent's equilibrium."""
@@ -223,7 +233,7 @@ class Search:
             self._designs_to_skip -= 1
             return
         run = self._run
-        with self._scoring, contextlib.suppress(UnroutableError):
+        with contextlib.suppress(UnroutableError):
             self._failed_designs += 1
             self._designs_to_skip = min(self._failed_designs // 2, _LONGEST_PAUSE - 1)
             incumbent = run.objective
@@ -231,4 +241,4 @@ class Search:
             if cost < incumbent * (1 - 0.01 * run.settings.tolerance) and run.offer(design) < incumbent:
                 self._failed_designs = 0
                 self._designs_to_skip = 0
-                self._polish(design)
+                self.polish(design)

@@ -8,6 +8,7 @@ from mpec.core.types import Floats
 from mpec.wardrop.instance import RoadInstance
 from mpec.wardrop.strong_duality.bound import Bounder, Step
 from mpec.wardrop.strong_duality.controls import Controls
+from mpec.wardrop.strong_duality.nodes import NodeUnits
 from mpec.wardrop.strong_duality.test_flow_routes import TestFlowLister
 
 # The checker's boxes are rounded outwards. An end that has not moved is written as one of these, which cut nothing.
@@ -18,53 +19,41 @@ class Transcript:
     """It does nothing unless a certificate is wanted."""
 
     def __init__(self, instance: RoadInstance, controls: Controls, run: Run) -> None:
-        self._run = run
-        self._writer = run.recorder.writer(StrongDualityWriter) if run.recorder else None
-        if not self._writer:
+        self.writer = run.recorder.writer(StrongDualityWriter) if run.recorder else None
+        if not self.writer:
             return
-        graph = instance.graph
-        units = run.units
-        self._writer.limit = run.objective * units.cost
+        self.writer.limit = run.objective * run.units.cost
         self._links = controls.links
-        self._amount_units = np.broadcast_to(units.design, graph.link_count)[controls.links]
-        self._time_unit = units.cost / units.flow
-        budget = getattr(run.instance, "budget", None)
-        self._multiplier_unit = units.cost * controls.budget / budget if budget else 1.0
+        self._units = NodeUnits.of(controls, run)
         self._test_flows = TestFlowLister(instance)
 
     def step(self, node: int, box: Floats, kept: Floats, step: Step, bounder: Bounder, *, has_risen: bool) -> None:
         """Write a step, if it has raised the node's bound or narrowed its box."""
-        if not self._writer or self._writer.is_full:
+        if not self.writer or self.writer.is_full:
             return
         narrowed = np.flatnonzero((box != kept).any(axis=0))
         if not (has_risen or len(narrowed)):
             return
-        low, high = np.where(box == kept, _UNMOVED_ENDS, kept * self._amount_units)[:, narrowed]
-        self._writer.step(
-            bounder.pricing.cost * self._time_unit,
-            step.budget_multiplier * self._multiplier_unit,
+        low, high = np.where(box == kept, _UNMOVED_ENDS, kept * self._units.amounts)[:, narrowed]
+        self.writer.step(
+            bounder.pricing.cost * self._units.time,
+            step.budget_multiplier * self._units.budget_multiplier,
             node=node,
             theta=step.theta,
             cuts=Cuts(self._links[narrowed], low, high),
             test_flow=self._test_flows.listed(bounder.test_flow.routes),
         )
-        self.note_bound()
 
     def branch(self, node: int, control: int, value: float | None) -> tuple[int, int]:
         """Split a range at a value, or else decide whether its link is tolled. Returns the children's numbers."""
-        if not self._writer:
+        if not self.writer:
             return 0, 0
         if value is not None:
-            value *= self._amount_units[control]
-        return self._writer.branch(node, self._links[control], value)
+            value *= self._units.amounts[control]
+        return self.writer.branch(node, self._links[control], value)
 
     def branch_on_recession(self, node: int, first: int, second: int) -> tuple[int, int]:
         """Let the tolls of two controls rise together. Returns the children's numbers."""
-        if not self._writer:
+        if not self.writer:
             return 0, 0
-        return self._writer.branch_on_recession(node, self._links[first], self._links[second])
-
-    def note_bound(self) -> None:
-        """State that the steps so far prove the run's bound."""
-        if self._writer:
-            self._writer.expect(self._run.lower_bound * self._run.units.cost)
+        return self.writer.branch_on_recession(node, self._links[first], self._links[second])

@@ -10,11 +10,12 @@ import pytest
 import mpec
 from mpec.cndp import exact
 from mpec.cndp.from_scratch.relaxation import relax
-from mpec.cndp.from_scratch.route_bound import deepening, search
+from mpec.cndp.from_scratch.route_bound import search
 from mpec.experiments import generate
 from mpec.experiments.data.locating import locate_tntp
 from mpec.experiments.instances.sets import certified, members
 from mpec.formats.roads.problems import import_tntp
+from mpec.optimisation.branch_and_bound import Coordinator
 from tests.awkward import independent_search
 from tests.from_scratch import all_routes, by_enumeration, conflicted
 from tests.support import KINDS, assert_brackets, assert_proves, cndp, ladder, link, needs_shared, power, trip
@@ -141,15 +142,15 @@ def test_a_city_is_confirmed(network, price, lower, upper):
 
 def test_a_time_limit_keeps_the_last_search_that_ended(monkeypatch):
     instance, searches = generate("bypasses", size=5, seed=1), []
-    whole_search = search.RouteSearch.search
+    whole_search = Coordinator.explore
 
-    def interrupted(self, *arguments):
+    def interrupted(self, *arguments, **keywords):
         searches.append(arguments)
         if len(searches) == 6:
             self._run._ledger.is_interrupted = True
-        return whole_search(self, *arguments)
+        return whole_search(self, *arguments, **keywords)
 
-    monkeypatch.setattr(search.RouteSearch, "search", interrupted)
+    monkeypatch.setattr(Coordinator, "explore", interrupted)
     result = mpec.solve(instance, options={"local_search": False})
     assert (result.status, result.details["prover"], len(searches)) == ("feasible", "route bound", 6)
     assert result.lower_bound > relax(instance).cost * 1.001
@@ -160,7 +161,7 @@ def test_trips_that_are_not_followed_count_with_their_least_cost(monkeypatch):
     optimum = mpec.solve(instance).objective
     monkeypatch.setattr(search, "MOST_TRIPS", 24)
     result = blind(instance, monkeypatch)
-    assert result.reason == deepening.TOO_MANY_TRIPS
+    assert result.reason == search.TOO_MANY_TRIPS
     assert relax(instance).cost * 1.001 < result.confirmed_bound <= result.lower_bound < optimum
 
 

@@ -199,10 +199,10 @@ def test_a_convex_price_that_dips_between_two_points_is_not_cut_off():
         assert cut_ranges(box, heights, 0.99391 - price - total)[0, 0] < 0.0122
 
 
-@pytest.mark.parametrize("room", [1.0, 400e6])
-def test_no_more_than_the_last_cutoff_is_reported(room, monkeypatch):
-    """With no room the search goes depth first. It starts from a design that is far too dear."""
-    monkeypatch.setattr(search, "_MOST_BYTES", room)
+@pytest.mark.parametrize("memory", [1.0, 400e6])
+def test_no_more_than_the_last_cutoff_is_reported(memory, monkeypatch):
+    """With no memory the search goes depth first. It starts from a design that is far too dear."""
+    monkeypatch.setattr(search, "_MOST_BYTES", memory)
     seen = []
     found = mpec.solve(load("harker-friesz-heavy"), options=ALONE, on_progress=seen.append)
     assert_proves(found, 522.6439, 522.6440)

@@ -36,6 +36,11 @@ class Cut(NamedTuple):
     links: Indices
     signs: Floats
 
+    @classmethod
+    def of(cls, trip: int, stretch: tuple[int, ...], shorter_path: tuple[int, ...], link_of_arc: Indices) -> "Cut":
+        signs = np.array([1.0] * len(stretch) + [-1.0] * len(shorter_path))
+        return cls(trip, stretch, shorter_path, link_of_arc.take(stretch + shorter_path), signs)
+
 
 class Dual(NamedTuple):
     """Cuts with positive multipliers, and the bound on the excess that they give."""
@@ -106,8 +111,7 @@ class Bounder:
             start, end = found.shorter_path_starts[conflict : conflict + 2]
             shorter_path = tuple(found.shorter_path_arcs[start:end][::-1].tolist())
             if (stretch, shorter_path) not in known_paths:
-                signs = np.array([1.0] * len(stretch) + [-1.0] * len(shorter_path))
-                cuts.append(Cut(trip, stretch, shorter_path, self.finder.link.take(stretch + shorter_path), signs))
+                cuts.append(Cut.of(trip, stretch, shorter_path, self.finder.link))
         return cuts[: _MOST_CUTS - len(known)]
 
     def _ascend(self, cuts: list[Cut], multipliers: Floats, enough: float) -> Dual:

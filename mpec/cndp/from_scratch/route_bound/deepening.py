@@ -4,18 +4,18 @@ A small slack forces most arcs, so the first searches are quick, and each that e
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from mpec.cndp.from_scratch.local_search import Rerouter
 from mpec.cndp.from_scratch.relaxation import relax
-from mpec.cndp.from_scratch.route_bound.search import MOST_TRIPS, RouteSearch
+from mpec.cndp.from_scratch.route_bound.search import RouteSearch
 from mpec.cndp.instance import Cndp
 from mpec.core.run import Run
 from mpec.core.runtime import clock
+from mpec.optimisation.branch_and_bound import Coordinator
 
 PROVER = "route bound"
-STUCK = "for one choice of routes, no design was found that is as cheap as the route bound"
-TOO_MANY_TRIPS = f"the route bound follows only the {MOST_TRIPS} largest OD pairs"
 
 # The first slack, as a share of the relaxation's cost.
 _FIRST_SLACK = 1e-4
@@ -41,25 +41,33 @@ def prove_by_routes(instance: Cndp, run: Run, *, local_search: bool) -> None:
     run = run.by(PROVER)
     relaxed = relax(instance)
     rerouter = Rerouter(relaxed, run) if local_search else None
-    if rerouter:
+    if rerouter and not run.sitting.has_tree:
         rerouter.improve(_PATIENCE_A_CUT * rerouter.cut_count, _LOCAL_SEARCH_SHARE)
-    search = RouteSearch(relaxed, run, rerouter.start_from if rerouter else lambda _: None)
-    schedule = _Schedule(_FIRST_SLACK * relaxed.cost)
-    while not run.is_over:
-        slack = schedule.next_slack(run.cutoff - relaxed.cost, run.remaining)
-        started = clock.now()
-        nodes_before = search.nodes
-        bound = search.search(relaxed.cost + slack, schedule.most_nodes)
-        run.details["nodes"] = search.nodes
-        effort = _Effort(min(slack, run.cutoff - relaxed.cost), search.nodes - nodes_before, clock.now() - started)
-        schedule.note(effort, has_ended=bound is not None)
-        if bound is not None:
-            run.prove(bound)
-            if bound < min(relaxed.cost + slack, run.cutoff) and not run.is_closed:
-                run.notes.limit = STUCK if search.follows_all_trips else TOO_MANY_TRIPS
-                return
-        if rerouter:
-            rerouter.improve(_PATIENCE_A_NODE * effort.nodes, _LOCAL_SEARCH_SHARE)
+    search = RouteSearch(relaxed, run, rerouter.start_from if rerouter else None)
+    with Coordinator(search, run) as coordinator:
+        tree = coordinator.resumed()
+        schedule = _Schedule.from_notes(coordinator.notes) if tree else _Schedule()
+        while not run.is_over:
+            if tree is None:
+                seconds_left = math.inf if run.sitting.is_open_ended else run.remaining
+                schedule.plan(run.cutoff / relaxed.cost - 1, seconds_left)
+                limit = relaxed.cost * (1 + schedule.slack)
+                search.transcript.begin_pass()
+                tree = coordinator.begun(search.root(limit), cutoff=limit, nodes=schedule.nodes, notes=schedule.notes())
+            started = clock.now()
+            coordinator.explore(tree, most_nodes=schedule.nodes + schedule.most_nodes, proves=False)
+            if tree.is_exhausted:
+                search.transcript.end_pass(tree.bound)
+                run.prove(tree.bound)
+                if tree.why_stuck and not run.is_closed:
+                    run.notes.limit = tree.why_stuck
+                    return
+            slack = min(schedule.slack, run.cutoff / relaxed.cost - 1)
+            effort = _Effort(slack, tree.nodes - schedule.nodes, clock.now() - started)
+            schedule.note(effort, has_ended=tree.is_exhausted)
+            tree = None
+            if rerouter:  # The workers wait meanwhile, so it gets as much of the time as it would with none.
+                rerouter.improve(_PATIENCE_A_NODE * effort.nodes / coordinator.jobs, _LOCAL_SEARCH_SHARE)
 
 
 class _Effort(NamedTuple):
@@ -71,15 +79,32 @@ class _Effort(NamedTuple):
 
 
 class _Schedule:
-    """Chooses each slack, on the assumption that the nodes grow as a power of it."""
+    """Chooses each slack, as a share of the relaxation's cost. It assumes that the nodes grow as a power of it."""
 
-    def __init__(self, first_slack: float) -> None:
+    def __init__(self) -> None:
+        self.slack = _FIRST_SLACK
+        """Of the search under way."""
+        self.nodes = 0
+        """Of all searches before it."""
         self.most_nodes = _NODES_FOR_ANY_SEARCH
         self._ended: list[_Effort] = []
         self._given_up: _Effort | None = None
-        self._first_slack = first_slack
+
+    def notes(self) -> dict[str, Any]:
+        """For a checkpoint of the search that is about to start."""
+        return {"slack": self.slack, "nodes": self.nodes, "most_nodes": self.most_nodes, "ended": list(self._ended)}
+
+    @classmethod
+    def from_notes(cls, notes: Mapping[str, Any]) -> "_Schedule":
+        schedule = cls()
+        schedule.slack = notes["slack"]
+        schedule.nodes = notes["nodes"]
+        schedule.most_nodes = notes["most_nodes"]
+        schedule._ended = [_Effort(*effort) for effort in notes["ended"]]
+        return schedule
 
     def note(self, effort: _Effort, *, has_ended: bool) -> None:
+        self.nodes += effort.nodes
         self._given_up = None if has_ended else effort
         if has_ended:
             self._ended.append(effort)
@@ -87,13 +112,16 @@ class _Schedule:
         else:
             self.most_nodes *= 2
 
-    def next_slack(self, closing_slack: float, seconds_left: float) -> float:
+    def plan(self, closing_slack: float, seconds_left: float) -> None:
+        self.slack = self._next_slack(closing_slack, seconds_left)
+
+    def _next_slack(self, closing_slack: float, seconds_left: float) -> float:
         """Infinite once the slack that would close the gap is near."""
         proven = self._ended[-1].slack if self._ended else 0.0
         if self._given_up:
             return (proven + self._given_up.slack) / 2
         if not self._ended:
-            return self._first_slack
+            return _FIRST_SLACK
         growth = self._growth(seconds_left)
         return math.inf if proven * growth**1.5 >= closing_slack else proven * growth
 

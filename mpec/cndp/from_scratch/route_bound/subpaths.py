@@ -39,13 +39,13 @@ class BestPath(NamedTuple):
     """For each of those arcs, how much longer its replacement path is: the shortest path that avoids the arc."""
 
 
-class Branching(NamedTuple):
-    """Whether the subpath at this position takes the arc, and the two route sets that result."""
+class Decision(NamedTuple):
+    """Whether an OD pair's subpath at this position takes the arc."""
 
+    trip: int
     position: int
     arc: int
-    taking: RouteSet
-    avoiding: RouteSet
+    takes: bool
 
 
 class Planner:
@@ -57,25 +57,27 @@ class Planner:
         self._of_subpath = lru_cache(_SUBPATHS_REMEMBERED)(self._search)
         self.best_path = lru_cache(_SUBPATHS_REMEMBERED)(self._join)
 
-    def branch(self, route_set: RouteSet, place: int) -> Branching:
-        """Branch on the arc at this place of the best path."""
+    def taking(self, trip: int, route_set: RouteSet, place: int) -> Decision:
+        """The decision to take the arc at this place of the best path."""
         position = 0
         while place >= len(self._of_subpath(route_set[position]).arcs):
             place -= len(self._of_subpath(route_set[position]).arcs)
             position += 1
-        subpath = route_set[position]
-        arc = int(self._of_subpath(subpath).arcs[place])
-        tail = int(self._finder.tail[arc])
-        head = int(self._finder.head[arc])
+        return Decision(trip, position, int(self._of_subpath(route_set[position]).arcs[place]), takes=True)
 
-        # A route passes no node twice.
-        up_to = Subpath(subpath.start, tail, subpath.banned, subpath.blocked | {head, subpath.end})
-        onwards = Subpath(head, subpath.end, subpath.banned, subpath.blocked | {subpath.start, tail})
-        taking = (up_to, Subpath(tail, head, only_arc=arc), onwards)
-        avoiding = (subpath._replace(banned=subpath.banned | {arc}),)
-        before = route_set[:position]
-        after = route_set[position + 1 :]
-        return Branching(position, arc, before + taking + after, before + avoiding + after)
+    def narrowed(self, route_set: RouteSet, decision: Decision) -> RouteSet:
+        """The routes of the set that obey the decision."""
+        _, position, arc, takes = decision
+        subpath = route_set[position]
+        parts: RouteSet = (subpath._replace(banned=subpath.banned | {arc}),)
+        if takes:
+            tail = int(self._finder.tail[arc])
+            head = int(self._finder.head[arc])
+            # A route passes no node twice.
+            up_to = Subpath(subpath.start, tail, subpath.banned, subpath.blocked | {head, subpath.end})
+            onwards = Subpath(head, subpath.end, subpath.banned, subpath.blocked | {subpath.start, tail})
+            parts = (up_to, Subpath(tail, head, only_arc=arc), onwards)
+        return route_set[:position] + parts + route_set[position + 1 :]
 
     def _join(self, route_set: RouteSet) -> BestPath:
         paths = [self._of_subpath(subpath) for subpath in route_set]
