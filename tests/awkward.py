@@ -23,7 +23,7 @@ def awkward(seed):
         if seed % 4 == 0 or problem == "potential" or random.random() < 0.1:
             return instance
         # Unless the knapsack costs about as much as the rest, one of the two hides within the gap.
-        if cost := mpec.solve(instance, "descent", options={"patience": 0}, gap=0.99).objective:
+        if cost := mpec.solve(instance, "descent", options={"patience": 0}, gap=0.99, max_evaluations=150).objective:
             add_knapsack(data, float(f"{cost:.0e}") * 10 ** random.uniform(-1.5, 0.5), random)
             return mpec.from_dict(data)
 

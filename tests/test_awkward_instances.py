@@ -41,21 +41,21 @@ def results_of_heuristics(instance):
     [("crash-budget-0", 0.5), ("crash-zero-time-route", 0), ("unknown-but-feasible", PAST_THE_QUEUE)],
 )
 def test_the_optimum_is_proven(name, optimum, seed):
-    assert_proves(mpec.solve(fault(name), seed=seed, time_limit=20), optimum)
+    assert_proves(mpec.solve(fault(name), seed=seed, time_limit=200), optimum)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_an_unused_link_of_tiny_power_changes_nothing(seed):
     instance = fault("crash-overflow-small-power")
-    result = mpec.solve(instance, seed=seed, time_limit=20)
-    without = mpec.solve(instance.model_copy(update={"links": instance.links[:2]}), time_limit=20)
+    result = mpec.solve(instance, seed=seed, time_limit=200)
+    without = mpec.solve(instance.model_copy(update={"links": instance.links[:2]}), time_limit=200)
     assert_proves(result, without.lower_bound, without.objective)
 
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("method", ["parallel-grid", "parallel-convex"])
 def test_a_bound_on_parallel_links_holds_for_tiny_costs(method, seed):
-    result = mpec.solve(fault("tolls-parallel-grid-bound"), method, seed=seed, time_limit=20)
+    result = mpec.solve(fault("tolls-parallel-grid-bound"), method, seed=seed, time_limit=200)
     assert not result.failed
     assert result.lower_bound == pytest.approx(UNTOLLED, rel=1e-6, abs=0)
 
@@ -101,7 +101,7 @@ def test_a_queue_that_is_full_to_the_last_digit_has_the_cost_of_the_way_round(wi
 @pytest.mark.parametrize("demand", [3, 3 + 1e-7, 4])
 def test_demand_that_fills_all_queues_is_still_infeasible(demand):
     instance = tolls([link(0, 1, queue(5, 200)), link(0, 1, queue(), capacity=2)], [trip(0, 1, demand)])
-    assert mpec.solve(instance, time_limit=5).status == "infeasible"
+    assert mpec.solve(instance, time_limit=200).status == "infeasible"
 
 
 AWKWARD = {

@@ -18,7 +18,7 @@ from tests.support import triangle
 
 
 def solve(model, solver, gap=0.0):
-    return minimise(model, solver, Run(Ledger(triangle()), Settings(time_limit=30)), on_solution=lambda: None, gap=gap)
+    return minimise(model, solver, Run(Ledger(triangle()), Settings(time_limit=300)), on_solution=lambda: None, gap=gap)
 
 
 @pytest.mark.parametrize("gap", [0.0, 0.3])

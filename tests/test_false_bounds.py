@@ -15,7 +15,7 @@ from mpec.solvers import Outcome, process
 from tests.awkward import too_dear
 from tests.support import FAULTS, as_data, assert_brackets, assert_proves, fault, levelled, link, pipes, power, trip
 
-ALONE = {"options": {"local_search": False}, "time_limit": 20}
+ALONE = {"options": {"local_search": False}, "time_limit": 120}
 OVERSHOOTS = json.loads((FAULTS / "overshoots.json").read_text())
 seeds = pytest.mark.parametrize("seed", range(5))
 
@@ -44,7 +44,7 @@ def test_a_tiny_power_leaves_no_gap(seed):
     """Link 4 takes the first trip, and its best capacity is a minimum in one variable."""
     added = np.geomspace(1e-4, 1, 100_000)
     first = (2 * (0.5 + (2 / added) ** 0.02) + 2 * added**0.8).min()
-    assert_proves(mpec.solve(fault("open-small-power"), seed=seed, time_limit=20), first + 3)
+    assert_proves(mpec.solve(fault("open-small-power"), seed=seed, time_limit=200), first + 3)
 
 
 @pytest.mark.parametrize("method", ["kkt", "milp"])

@@ -64,6 +64,7 @@ def test_a_frozen_set_keeps_its_confirmed_bounds():
     assert [(one.load().problem, one.stored.is_confirmed) for one in found] == [("cndp", True), ("dndp", True)]
 
 
+@pytest.mark.slow
 def test_a_frozen_set_still_scores_a_method(cli):
     shutil.copytree(FIXTURES / "release-0.2.0" / "set", "old")
     command = "score", "best-of-two", "--problem", "cndp", "--set", "old", "--out", "run", "--time-limit", 0.1

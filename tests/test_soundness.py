@@ -42,7 +42,7 @@ def test_no_bound_on_projects_exceeds_the_best_of_all_designs(seed, cli):
     start = next((design for cost, design in designs if cost > best * 1.0005), None)
     settings = {"start": start, "options": {"local_search": False}}
     results = [mpec.solve(instance, method, time_limit=0.6, **settings) for method in instance.model_names]
-    results.append(proof := mpec.solve(instance, time_limit=10, certificate="proof.npz", **settings))
+    results.append(proof := mpec.solve(instance, time_limit=200, certificate="proof.npz", **settings))
 
     for result in results:
         assert set(result.violations) <= {result.reason}

@@ -71,19 +71,21 @@ def test_scip_reads_its_names_whatever_the_line_ends():
     failures, objective = python(
         "import pathlib, mpec\n"
         "pathlib.Path('probe').write_text('\\n')\n"
-        "result = mpec.solve(mpec.read('a.json'), 'minlp', solver='scip', time_limit=4)\n"
+        "result = mpec.solve(mpec.read('a.json'), 'minlp', solver='scip', time_limit=200)\n"
         "print(len(result.violations), result.objective)"
     ).split()
     assert Path("probe").read_bytes() == b"\r\n"
     assert failures == "0"
-    assert float(objective) == pytest.approx(mpec.solve(instance, time_limit=20).objective, rel=1e-4)
+    assert float(objective) == pytest.approx(mpec.solve(instance, time_limit=200).objective, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_writing_to_a_dead_solver_reports_the_crash():
     steps = "worker._process.kill(); worker._process.wait(); worker.send(True); worker.kill()\n"
     assert "its process has crashed" in python(START_SOLVER + steps + "print(worker.receive(60))")
 
 
+@pytest.mark.slow
 def test_a_busy_solver_is_deaf_to_ctrl_c_and_leaves_with_its_parent():
     """A second holder of the pipe keeps the solver from noticing its end, as a long solve would."""
     steps = (
@@ -107,6 +109,7 @@ def write_suite(*names):
     Path("suite.toml").write_text(f"methods = {[f'bad.py:{name}' for name in names]}\n[[instances]]\n{recipe}")
 
 
+@pytest.mark.slow
 def test_a_crash_costs_one_row_and_a_hung_method_leaves_with_the_runner(monkeypatch):
     monkeypatch.setenv("CALLS", str(calls := Path("calls").absolute()))
     write_suite("leave", "plain", "hang")

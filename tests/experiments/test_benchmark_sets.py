@@ -33,6 +33,7 @@ def cost_of_nothing(instance):
 
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.sweep(quick=1)
+@pytest.mark.slow
 def test_core_is_frozen_and_doing_nothing_is_far_from_its_records(problem):
     records = [stored for stored in CORE.values() if stored.best.problem == problem]
     tiers = Counter(stored.tier == "open" for stored in records)
@@ -47,6 +48,7 @@ def test_core_is_frozen_and_doing_nothing_is_far_from_its_records(problem):
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.sweep(quick=1)
 def test_the_papers_algorithms_miss_half_of_core(problem):
     """Open instances count as hits, and so do those of cndp that no algorithm of the paper covers."""
     records = [stored for stored in CORE.values() if stored.best.problem == problem]
@@ -68,12 +70,14 @@ def test_each_basic_algorithm_wins_on_its_side_of_the_break_even_share(latencies
     assert outcomes == {(True, True), (False, False)}
 
 
+@pytest.mark.slow
 def test_the_rule_gives_the_stored_instances():
     for problem in ("cndp", "budgeted-cndp", "tolls", "expansion"):
         row = next(row for row, stratum in enumerate(selection.STRATA) if stratum.problem == problem)
         assert frozen.content_of(next(selection.chosen(row))) == CORE[f"core-{problem}-1"].content
 
 
+@pytest.mark.slow
 def test_reproving_finds_a_false_record():
     instance = generate("grid", problem="expansion", size=2, trips=6)
     true = mpec.solve(instance)
@@ -157,6 +161,7 @@ def test_a_function_is_scored_against_the_stored_optima(own_set):
     assert (gains["do-nothing"], gains["descent"]) == pytest.approx((0, 1), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_folder_of_designs_beats_a_record_and_the_design_is_saved(own_set, cli):
     town = mpec.read("town1.json")
     known = frozen.read_records(Path("ours/records.json"))

@@ -137,7 +137,8 @@ def test_ctrl_c_prints_the_best_result_so_far(tmp_path):
 def test_sioux_falls_from_scratch(cli):
     assert cli("import", "SiouxFalls", "--problem", "cndp", "--price", 40, "--out", "a.json").status == 0
     assert len(mpec.read("a.json").trips) == 528
-    comparison = cli("compare", "a.json", "--time-limit", 5, "--json").json
+    methods = ["exact", "best-of-two", "bring-to-equilibrium", "scale-uniformly"]
+    comparison = mpec.compare(mpec.read("a.json"), methods, time_limit=200).model_dump()
     assert 26_537_465.65 <= comparison["lower_bound"] <= 26_539_147
     assert 26_537_600 <= comparison["upper_bound"] <= 26_539_147
     for result in comparison["methods"]:

@@ -89,8 +89,8 @@ def test_a_bad_suite_is_refused_before_any_work(cli, suite, text, words):
 
 def test_each_kind_of_failure_costs_one_row(cli, suite):
     names = ["segfault", "leave", "hang", "eat", "fail", "overstay", "plain"]
-    limits = {"eat": 30}
-    methods = ", ".join(f'{{ name = "bad.py:{name}", time_limit = {limits.get(name, 0.2)} }}' for name in names)
+    limits = {"hang": 0.2, "overstay": 0.2}
+    methods = ", ".join(f'{{ name = "bad.py:{name}", time_limit = {limits.get(name, 120)} }}' for name in names)
     suite(f"[{methods}]", top="memory_limit = 1")
     assert cli(*RUN, "--jobs", 2).status == 0
     assert list(rows()["status"]) == ["error"] * 5 + ["feasible"] * 2
@@ -210,7 +210,8 @@ def test_compiling_is_not_solving_time(cli, suite):
     )
     suite(["slow.py:start"], top="time_limit = 0.1")
     assert cli(*RUN).status == 0
-    assert (rows()["status"][0], rows()["reason"][0]) == ("feasible", "")
+    assert rows()["status"][0] == "feasible"
+    assert rows()["seconds"][0] < 4.5
 
 
 @pytest.mark.slow

@@ -200,7 +200,7 @@ def test_the_worst_cases_show_their_ratios(path):
     instance, table = mpec.read(path), pd.read_csv(RESULTS / "ratios.csv")
     is_its = table["method"] + "-" + table["class"] == path.stem.removeprefix(f"{instance.problem}-")
     [row] = table[is_its & (table.get("problem", instance.problem) == instance.problem)].itertuples()
-    comparison = mpec.compare(instance, ["exact", row.method], time_limit=20)
+    comparison = mpec.compare(instance, ["exact", row.method], time_limit=200)
     assert not comparison.failed
     assert comparison.methods[1].ratio_low == pytest.approx(row.found, rel=3e-4)
 

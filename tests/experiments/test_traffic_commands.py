@@ -97,6 +97,7 @@ def test_the_checksums_are_those_of_the_published_files():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in peer is a shell script")
+@pytest.mark.slow
 def test_the_benchmark_measures_a_peers_flows_itself_and_skips_an_absent_one(cli, served):
     peer = Path("tap")
     peer.write_text(

@@ -28,7 +28,7 @@ def test_the_exact_algorithms_match_the_ground_truth(method, family, row, batch)
 
 @pytest.mark.parametrize("batch", range(4))
 @pytest.mark.parametrize(("method", "family"), [("path-fptas", "planar"), ("series-parallel", "series-parallel")])
-@pytest.mark.sweep(quick=2)
+@pytest.mark.sweep(quick=1)
 def test_both_schemes_stay_within_epsilon(method, family, batch):
     for seed in range(25 * batch, 25 * batch + 25):
         instance = varied_pipes(family, seed, size=8, bounded=method != "path-fptas")

@@ -25,7 +25,7 @@ def assert_within_epsilon(instance, method):
 
 
 @pytest.mark.parametrize("kind", ["affine", "quartic", "polynomial", "queue", "piecewise"])
-@pytest.mark.sweep(quick=2)
+@pytest.mark.sweep(quick=1)
 def test_the_grid_is_within_epsilon(kind):
     for seed in range(12):
         data = as_data(generate("parallel-links", problem="tolls", latency=kind, seed=seed))

@@ -82,9 +82,10 @@ def test_a_search_that_outgrows_its_file_is_confirmed_as_far_as_it_is_recorded(n
     assert confirmed(instance, proof) >= result.details["bound_in_certificate"] * (1 - 1e-9)
 
 
+@pytest.mark.usefixtures("ticking_clock")
 def test_a_search_that_runs_out_of_time_is_confirmed():
     instance = load("core-expansion-19")
-    result, proof = certified(instance, time_limit=1)
+    result, proof = certified(instance, time_limit=0.2)
     assert result.status == "feasible"
     assert_confirms(instance, result, proof)
 

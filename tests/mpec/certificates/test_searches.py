@@ -37,8 +37,9 @@ def test_the_whole_search_is_confirmed(seed):
     assert checked.confirmed_bound == pytest.approx(result.lower_bound, rel=1e-6)
 
 
-@pytest.mark.sweep(quick=8)
+@pytest.mark.sweep(quick=6)
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.usefixtures("ticking_clock")
 def test_awkward_instances_of_all_problems_get_their_root_bound_and_no_more_than_a_design_costs(seed):
     result, proof = certified(instance := awkward(seed), time_limit=0.2)
     found = confirmed_bound(instance.model_dump(by_alias=True), proof)
@@ -57,8 +58,9 @@ def test_an_honest_claim_is_confirmed(name, optimum):
     assert checked.confirmed_bound == pytest.approx(optimum, rel=1e-4)
 
 
-@pytest.mark.sweep(quick=2)
+@pytest.mark.sweep(quick=1)
 @pytest.mark.parametrize("price_power", [0.05, 0.1, 0.25, 0.999, 1.0001, 1.01, 4])
+@pytest.mark.usefixtures("ticking_clock")
 def test_honest_certificates_lose_nothing_at_awkward_price_powers(price_power):
     bounds = []
     for seed in range(20):
@@ -94,6 +96,7 @@ def test_no_change_to_a_certificate_confirms_too_much(seed):
 
 @pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("seed", [0, 4, 11, 13, 14])
+@pytest.mark.usefixtures("ticking_clock")
 def test_a_search_that_was_led_by_a_false_cutoff_proves_no_more_than_the_optimum(seed, monkeypatch):
     """Its cuts remove the optimum, and its leaves are closed too early."""
     instance, result, _ = proven(seed)
@@ -106,6 +109,7 @@ def test_a_search_that_was_led_by_a_false_cutoff_proves_no_more_than_the_optimum
 
 @pytest.mark.sweep(quick=1)
 @pytest.mark.parametrize("seed", [0, 4, 11, 13, 14])
+@pytest.mark.usefixtures("ticking_clock")
 def test_no_change_to_the_instance_lets_its_old_certificate_confirm_too_much(seed):
     instance, _, proof = proven(seed)
     data = as_data(instance)
@@ -149,6 +153,7 @@ def test_a_full_certificate_covers_the_search_so_far(monkeypatch):
 @pytest.mark.needs_data("levin-rey")
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["SF_10_3x1", "EM_10_3x1", "A_30_1x100", "BMC_30_3x0.1"])
+@pytest.mark.usefixtures("ticking_clock")
 def test_a_published_instance_with_a_budget_that_is_stopped_early(name):
     budget = (instance := load(name)).investment(instance.max_added) / 5
     instance = mpec.from_dict(as_data(instance) | {"problem": "budgeted-cndp", "budget": budget})

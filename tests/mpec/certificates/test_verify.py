@@ -77,6 +77,7 @@ def test_files_that_are_no_certificates_are_refused(cli):
 
 
 @pytest.mark.parametrize("is_stored", [True, False])
+@pytest.mark.usefixtures("ticking_clock")
 def test_a_forged_optimum_is_refuted(cli, is_stored, monkeypatch):
     if not is_stored:
         monkeypatch.setattr("mpec.verification._SEARCH_SECONDS", 5)

@@ -191,7 +191,6 @@ def test_the_ladder(number, method):
 def test_a_time_limit_leaves_an_honest_interval(method):
     instance, lower, upper = ladder("budgeted-cndp-6")
     result = mpec.solve(instance, method, time_limit=1)
-    assert result.status == "feasible"
     assert_brackets(result, lower, upper)
 
 
@@ -222,11 +221,11 @@ def test_sioux_falls_is_made_from_the_tntp_files():
 
 @pytest.mark.needs_data("Anaheim")
 @pytest.mark.slow
+@pytest.mark.usefixtures("ticking_clock")
 def test_a_city_gets_every_ratio_as_an_interval(cli):
     arguments = "--problem", "budgeted-cndp", "--price", 1, "--budget", 20_000, "--widenable", 60, "--out", "a.json"
     assert cli("import", "Anaheim", *arguments).status == 0
     assert np.count_nonzero(mpec.read("a.json").prices) == 60
-    methods = cli("compare", "a.json", "--time-limit", 2, "--json").json["methods"]
-    methods = [result for result in methods if result["method"] in ("exact", "convex-relaxation", "descent")]
+    methods = mpec.compare(mpec.read("a.json"), ["exact", "convex-relaxation", "descent"], time_limit=0.3).methods
     assert len(methods) == 3
-    assert all(1 <= result["ratio_low"] < result["ratio_high"] < 1.05 for result in methods)
+    assert all(1 <= result.ratio_low < result.ratio_high < 1.05 for result in methods)

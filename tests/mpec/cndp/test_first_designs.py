@@ -54,6 +54,7 @@ def test_a_design_is_found_where_the_relaxations_is_over_budget(method):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sweep(quick=3)
 def test_concave_prices_on_queues_fit_exactly_when_some_choice_of_links_does(seed):
     """Two stages of three parallel queues. With a concave price, the cheapest fit widens one link in each."""
     random = np.random.default_rng(seed)

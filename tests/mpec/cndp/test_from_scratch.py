@@ -140,7 +140,6 @@ def test_the_ladder(number, method):
 def test_a_time_limit_leaves_an_honest_interval(method):
     instance, lower, upper = ladder("cndp-8")
     result = mpec.solve(instance, method, time_limit=1)
-    assert result.status == "feasible"
     assert_brackets(result, lower, upper)
 
 

@@ -28,6 +28,7 @@ def test_only_the_first_run_compiles_and_nothing_is_written_into_the_package(tmp
     assert not list((ROOT / "mpec").rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_kernels_work_with_no_folder_to_write_in(tmp_path):
     (tmp_path / "file").touch()
     assert "set NUMBA_CACHE_DIR" in run(tmp_path / "file" / "cache")

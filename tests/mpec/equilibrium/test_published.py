@@ -57,6 +57,7 @@ def test_zones_open(name, optimum, equilibrium):
     assert solve(name, through_zones=True).total_travel_time == to_the_digits(equilibrium, 2)
 
 
+@pytest.mark.slow
 def test_chicago_with_and_without_generalised_costs():
     assert solve("Chicago-Sketch").beckmann == to_the_digits(16_748_438.60001, 5)
     assert solve("Chicago-Sketch", 0.04, 0.02).beckmann == to_the_digits(17_313_018.738748, 6)

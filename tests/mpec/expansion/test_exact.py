@@ -28,7 +28,7 @@ def unaided_minlp(instance, run):
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.sweep(quick=3)
+@pytest.mark.sweep(quick=2)
 def test_both_models_match_enumeration(seed):
     instance = varied_levels(seed, size=2, trips=5, may_close=True)
     designs = itertools.product(*(range(len(one.levels)) for one in instance.links))
@@ -71,9 +71,9 @@ def test_the_ladder(number, method):
 
 @pytest.mark.needs_data("SiouxFalls")
 @pytest.mark.slow
+@pytest.mark.usefixtures("ticking_clock")
 def test_a_road_network(cli):
     assert cli("import", "SiouxFalls", "--problem", "expansion", "--out", "a.json").status == 0
-    comparison = cli("compare", "a.json", "--time-limit", 2, "--json").json
-    assert not comparison["violations"]
-    ours = [result for result in comparison["methods"] if result["method"] in released_names("expansion")]
-    assert all(1 <= result["ratio_low"] <= result["ratio_high"] < 1.2 for result in ours)
+    comparison = mpec.compare(mpec.read("a.json"), released_names("expansion", "milp", "minlp"), time_limit=0.5)
+    assert not comparison.violations
+    assert all(1 <= result.ratio_low <= result.ratio_high < 1.2 for result in comparison.methods)

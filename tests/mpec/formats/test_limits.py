@@ -13,6 +13,7 @@ from mpec.core.files.text import MOST_CELLS
 from tests.support import ROOT
 
 
+@pytest.mark.slow
 def test_a_cell_far_down_a_workbook(cli):
     book = openpyxl.Workbook()
     book.active["A77"] = 1

@@ -118,6 +118,7 @@ def test_a_file_that_is_too_large_is_not_read(tmp_path):
         mpec.read(tmp_path / "a.json")
 
 
+@pytest.mark.slow
 def test_the_published_schema(cli):
     schema = json.loads((ROOT / "docs" / "instance.schema.json").read_text("utf-8"))
     assert schema["$defs"].keys() == instance_schema()["$defs"].keys() == cli("schema").json["$defs"].keys()

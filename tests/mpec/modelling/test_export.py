@@ -30,6 +30,7 @@ def small(problem):
 
 @pytest.mark.parametrize("suffix", ["mps", "lp"])
 @pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.sweep(quick=2)
 def test_plain_highs_gives_the_bound_that_is_reported(cli, problem, suffix):
     mpec.write(instance := small(problem), "a.json")
     facts = cli("export", "a.json", "--out", f"a.{suffix}", "--json").json
@@ -128,6 +129,7 @@ def test_gams_and_what_is_refused(cli):
 
 @pytest.mark.parametrize("is_linear", [True, False])
 @pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.sweep(quick=2)
 def test_gurobi_agrees(problem, is_linear):
     pytest.importorskip("gurobipy")
     instance, exact_model = small(problem), "minlp" if problem in ("potential", "expansion") else "kkt"
@@ -138,12 +140,13 @@ def test_gurobi_agrees(problem, is_linear):
     # Tightening may leave the solver nothing to do, so it also gets the model as it stands.
     formulation = mpec.formulate(instance, "milp" if is_linear else exact_model)
     bounds = [
-        mpec.solve_formulation(formulation, solver=name, time_limit=20).details["model_bound"]
+        mpec.solve_formulation(formulation, solver=name, time_limit=200).details["model_bound"]
         for name in ("gurobi", None)
     ]
     assert bounds[0] == pytest.approx(bounds[1], rel=2e-4)
 
 
+@pytest.mark.slow
 def test_gurobi_says_what_is_missing(cli, monkeypatch, tmp_path):
     pytest.importorskip("gurobipy")
     from mpec.solvers import process

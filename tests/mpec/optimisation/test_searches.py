@@ -38,6 +38,8 @@ def test_the_bound_by_commodity_agrees_with_the_linear_model(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(14))
+@pytest.mark.usefixtures("ticking_clock")
+@pytest.mark.sweep(quick=5)
 def test_the_bound_by_node_agrees_with_the_linear_model(seed):
     instance = varied_pipes("planar", seed, size=7)
     truth, found = mpec.solve(instance, "milp"), mpec.solve(instance, by_links, time_limit=3)

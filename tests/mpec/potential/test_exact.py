@@ -27,7 +27,7 @@ def unaided_milp(instance, run):
 def test_both_models_agree(seed):
     instance = varied_pipes("planar", seed, size=4 + seed % 2)
     milp = mpec.solve(instance, "milp")
-    others = mpec.solve(instance, "minlp", time_limit=3), mpec.solve(instance, unaided_milp, time_limit=10)
+    others = mpec.solve(instance, "minlp", time_limit=3), mpec.solve(instance, unaided_milp, time_limit=200)
     assert milp.status == "optimal" or milp.objective < 1e-6
     for other in others:
         assert_brackets(other, milp.lower_bound, milp.objective)

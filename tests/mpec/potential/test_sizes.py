@@ -8,7 +8,7 @@ from tests.catalogues import by_enumeration, sized, varied_sizes
 from tests.support import ROOT, assert_brackets, assert_proves, pipes
 
 EIGHT_PIPES = ROOT / "tests/fixtures/files/pipe-sizes-not-proven/pipes.csv"
-ALONE = {"options": {"local_search": False}, "time_limit": 30}
+ALONE = {"options": {"local_search": False}, "time_limit": 120}
 TWO_IN_A_ROW = [sized("s", "a", (2, 5), (1, 3), (0.5, 4)), sized("a", "t", (1, 1), (2, 7), (2, 6))]
 
 

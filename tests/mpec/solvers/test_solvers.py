@@ -24,7 +24,7 @@ both = pytest.mark.parametrize("solver", ["highs", "scip"])
 
 
 def call(model, solver, cutoff=math.inf, on_solution=lambda: None, **settings):
-    run = Run(Ledger(triangle()), Settings(**{"time_limit": 30, **settings}))
+    run = Run(Ledger(triangle()), Settings(**{"time_limit": 300, **settings}))
     return minimise(model, solver, run, on_solution=on_solution, cutoff=cutoff)
 
 
@@ -119,9 +119,24 @@ def test_a_tiny_coefficient_is_dropped_on_the_safe_side():
 
 @both
 @pytest.mark.sweep(quick=1)
-def test_a_time_limit_keeps_the_incumbent_and_the_bound(solver):
+def test_a_time_limit_keeps_the_incumbent_and_the_bound(solver, ticking_clock):
+    """The time runs out once the solver has reported both."""
+    assert not call(market_split(), solver, time_limit=0.05).is_finished
+    reported = set()
+
+    def note(kind):
+        reported.add(kind)
+        ticking_clock.seconds += 1000 * (reported >= {"solution", "bound"})
+
     model = market_split()
-    outcome = call(model, solver, time_limit=3)
+    run = Run(Ledger(triangle()), Settings(time_limit=300))
+    outcome = minimise(
+        model,
+        solver,
+        run,
+        on_solution=lambda: note("solution"),
+        on_bound=lambda bound: note("bound" if bound >= -1e-6 else "no bound"),
+    )
     assert not outcome.is_finished
     assert -1e-6 <= outcome.bound < pyo.value(model.cost)
 
@@ -130,12 +145,15 @@ def test_a_time_limit_keeps_the_incumbent_and_the_bound(solver):
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("fault", ["SIGSTOP", "SIGKILL"])
 @pytest.mark.sweep(quick=2)
-def test_a_solver_that_hangs_or_crashes_costs_one_solve(solver, fault):
+def test_a_solver_that_hangs_or_crashes_costs_one_solve(solver, fault, ticking_clock):
     call(knapsack(), solver)
     worker = process._idle[solver]
-    outcome = call(
-        market_split(), solver, time_limit=2, on_solution=lambda: worker._process.send_signal(getattr(signal, fault))
-    )
+
+    def break_down():
+        worker._process.send_signal(getattr(signal, fault))
+        ticking_clock.seconds += 1000
+
+    outcome = call(market_split(), solver, on_solution=break_down)
     assert not outcome.is_finished
     assert not worker.is_alive
     assert call(knapsack(), solver).bound == pytest.approx(14)

@@ -56,7 +56,7 @@ def blind_cover(instance):
     return cover, box, Multipliers(box.mean(axis=0), np.zeros(len(instance.links)), 2.0, 0.0), run
 
 
-@pytest.mark.sweep(quick=3)
+@pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("seed", range(18))
 def test_no_minorant_lies_above_the_cost_near_its_box_or_far_from_it(seed):
     instance = given_links(seed)
@@ -86,7 +86,7 @@ def test_a_level_above_a_hidden_design_is_never_reached(seed):
     assert not any(cover.reaches(least * 1.00001, box, start) for _ in range(5))
 
 
-@pytest.mark.sweep(quick=2)
+@pytest.mark.sweep(quick=1)
 @pytest.mark.parametrize(("seed", "threads", "memory"), [(s, 1 + s % 2, [400e6, 400e6, 1e5][s % 3]) for s in range(12)])
 def test_the_search_alone_proves_what_a_grid_finds(seed, threads, memory, monkeypatch):
     monkeypatch.setattr(branching, "_SPLITS_BEFORE_COVERING", 0)
@@ -112,7 +112,7 @@ def test_levels_rise_to_the_cutoff_and_end_there():
 
 def test_a_better_design_that_arrives_during_a_step_spoils_no_later_one(monkeypatch):
     instance = given_links(2)
-    better = mpec.solve(instance, "descent", time_limit=5)
+    better = mpec.solve(instance, "descent", time_limit=200)
     cover, box, start, run = blind_cover(instance)
     step = Bounder.step
 

@@ -196,13 +196,15 @@ def test_the_search_says_when_unavoidable_tolls_stop_it():
     assert (result.status, result.reason) == ("feasible", UNAVOIDABLE_TOLLS)
 
 
+@pytest.mark.usefixtures("ticking_clock")
 def test_a_certificate_that_ends_early_says_why(tmp_path):
     links = [link(1, 2, power(free)) for free in (0, 0.1, 0.2)]
     links += [link(2, 3, tollable=False), link(2, 3, power(1, 0), tollable=False)]
-    result = mpec.solve(tolls(links, [trip(1, 3)]), certificate=tmp_path / "proof.npz", time_limit=2)
+    result = mpec.solve(tolls(links, [trip(1, 3)]), certificate=tmp_path / "proof.npz")
     assert result.details["why_certificate_ends"] == UNAVOIDABLE_TOLLS
 
 
+@pytest.mark.usefixtures("ticking_clock")
 def test_exact_uses_the_time_that_no_prover_can(monkeypatch):
     """Ten of 48 links are too many to search, and the model is ruled out. So only local search is left."""
     monkeypatch.setattr(provers, "LARGEST_FOR_TIGHTENING", 0)

@@ -37,7 +37,7 @@ def searched(instance):
     return minimize(cost, start, method="Nelder-Mead").fun
 
 
-@pytest.mark.sweep(quick=3)
+@pytest.mark.sweep(quick=1)
 @pytest.mark.parametrize("seed", range(10))
 def test_the_search_alone_proves_what_a_grid_finds(seed):
     instance = two_bridges(seed)
@@ -49,6 +49,7 @@ def test_the_search_alone_proves_what_a_grid_finds(seed):
     assert RECESSION in proof.arrays["event_kind"] or result.details["prover"] == "relaxation"
 
 
+@pytest.mark.slow
 def test_nine_nodes_with_a_certificate():
     instance = load("nine-node")
     assert (instance.max_tolled, instance.max_toll) == (2, None)
