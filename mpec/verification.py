@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ConfigDict
 
 from mpec.catalogue import methods
 from mpec.certificates.format import BeyondRangeError, InvalidError
 from mpec.certifying import check_certificate
-from mpec.core.errors import InputError, NotApplicableError
+from mpec.core.errors import InputError, NotApplicableError, RejectedDesignError
 from mpec.core.files.records import validate
 from mpec.core.instance import Instance
 from mpec.core.result import CLAIM_TOLERANCE, Result, exceeds, relative_gap
@@ -81,7 +82,8 @@ def verify(
 
     Returns:
         The design's true score. Its bound, gap and status rest on the confirmed bound alone. Claims that do not hold
-        are its `violations`, and its `details` say what was and was not checked.
+        are its `violations`, and its `details` say what was and was not checked. If the design breaks a limit,
+        as a rounded one may, they also have the `nearest_design` within the limits, and its `nearest_objective`.
 
     Raises:
         InputError: If a file cannot be read, or the design is not one for this instance.
@@ -94,7 +96,8 @@ def verify(
     """
     claim = read_claim(saved, instance)
     scored = solve(instance, lambda _: claim.design)
-    findings = _Findings(checked=["The evaluator has checked the design against the limits, and scored it."])
+    findings = _Findings()
+    nearest = _describe_score(instance, claim, scored, findings)
     findings.violations += _contradictions(instance, claim, scored)
     confirmed = None if certificate is None else _confirm(instance, certificate, scored, findings)
     if claim.status == "optimal" and claim.settings.tolerance > scored.settings.tolerance:
@@ -109,9 +112,29 @@ def verify(
         "evaluations": None,  # No method has run.
         "improvements": (),
         "violations": tuple(findings.violations),
-        "details": scored.details | {"checked": findings.checked, "not_checked": findings.not_checked},
+        "details": scored.details | nearest | {"checked": findings.checked, "not_checked": findings.not_checked},
     }
     return scored.model_copy(update=answer | _standing(scored, confirmed))
+
+
+def _describe_score(instance: Instance, claim: Claim, scored: Result, findings: _Findings) -> dict[str, Any]:
+    """Say what the evaluator did. For a rejected design, returns the details of the nearest one that it accepts."""
+    if scored.objective is not None:
+        findings.checked.append("The evaluator has checked the design against the limits, and scored it.")
+        return {}
+    findings.checked.append("The evaluator has rejected the design, which therefore has no cost.")
+    given = np.array(claim.design, dtype=float)
+    try:
+        with np.errstate(all="ignore"):
+            nearest = instance.evaluate(instance.within_limits(np.maximum(given, 0.0)))
+    except RejectedDesignError:
+        return {}
+    change = np.abs(nearest.design - given).max()
+    findings.checked.append(
+        f"Brought within the limits, with no value changed by more than {change:.3g}, it costs {nearest.objective:.9g}."
+    )
+    design = nearest.design.astype(instance.design_type).tolist()
+    return {"nearest_objective": nearest.objective, "nearest_design": design}
 
 
 def _confirm(instance: Instance, certificate: str | Path, scored: Result, findings: _Findings) -> float | None:
