@@ -37,7 +37,9 @@ def demo(out: _Folder = Path("mpec-demo"), jobs: flags.Jobs = 1) -> None:
 
 
 def run(
-    suite: Annotated[Path, Argument(metavar="SUITE.toml", show_default=False)],
+    suite: Annotated[
+        Path, Argument(metavar="SUITE.toml", help="Or a run folder, to repeat that run.", show_default=False)
+    ],
     out: Annotated[
         Path | None, Option("--out", "-o", metavar="DIR", help="The run folder. A second run there resumes.")
     ] = None,
@@ -46,12 +48,13 @@ def run(
     retry: Annotated[bool, Option("--retry", help="Run the rows that ended in an error again.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Check the suite and list its tasks.")] = False,
 ) -> None:
-    """Run a suite of instances and methods, or resume it."""
+    """Run a suite of instances and methods, resume it, or repeat a run from its folder."""
     from mpec.core.errors import InputError
     from mpec.experiments.cli.display import report_errors, report_violations, resumable, show_table
     from mpec.experiments.report.standard import alarms, provenance
     from mpec.experiments.report.tables.seeds import seed_table
     from mpec.experiments.report.tables.summaries import ratio_table
+    from mpec.experiments.runner.repeating import differences
     from mpec.experiments.runner.results import announcements
     from mpec.experiments.runner.running import run_suite
 
@@ -66,7 +69,8 @@ def run(
     if len((seeds := seed_table(results)).cells):
         show_table(seeds)
     report_errors(results)
-    for line in announcements(results):
+    is_repeat = suite.is_dir() and not suite.samefile(out)
+    for line in [*announcements(results), *(differences(suite, results) if is_repeat else ())]:
         print(line)
     print(f"{provenance(results)[0]} Wrote {out / 'results.csv'}. For tables and figures: mpec report {out}")
     violations = alarms(results)
@@ -179,12 +183,10 @@ def plot(
 
 def _list_tasks(path: Path, out: Path | None, retry: bool) -> None:
     from mpec.experiments.runner.folder import RunFolder
-    from mpec.experiments.runner.plan import make_plan
-    from mpec.experiments.runner.running import saved_rows
-    from mpec.experiments.runner.suite import read_suite
+    from mpec.experiments.runner.running import plan_of, saved_rows
 
     folder = RunFolder(out) if out else None
-    plan = make_plan(read_suite(path), path, folder)
+    plan = plan_of(path, folder)
     saved = saved_rows(plan, folder, retry) if folder else {}
     for entry in plan.manifest.rows:
         if entry.key in plan.settled:

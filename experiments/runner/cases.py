@@ -1,6 +1,5 @@
 """From a suite's entries to its instances."""
 
-import glob
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -17,6 +16,7 @@ from mpec.experiments.data.importing import import_network
 from mpec.experiments.instances import from_family, load, named, names, names_matching
 from mpec.experiments.instances.frozen import known_result
 from mpec.experiments.instances.sets import members
+from mpec.experiments.runner.bundles import matching_files
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case
 from mpec.experiments.runner.suite import InstanceEntry, Suite
@@ -152,7 +152,7 @@ def _with_changes(entry: InstanceEntry, sources: Iterator[_Source]) -> Iterator[
 
 def _from_files(entry: InstanceEntry, base: Path) -> Iterator[_Source]:
     for pattern in entry.files or ():
-        for label in _matches(pattern, base):
+        for label in matching_files(pattern, base):
             # Other formats have companion files.
             inputs = digest(read_bytes(base / label)) if label.lower().endswith(".json") else None
             yield _Source(label, entry.group or pattern, partial(load, (base / label).absolute()), inputs)
@@ -197,15 +197,6 @@ def _from_networks(entry: InstanceEntry, base: Path) -> Iterator[_Source]:
             stem = Path(network).stem
             name = " ".join([stem, *(f"{key}={value}" for key, value in options.items())])
             yield _Source(network, _group(entry, stem, options, []), make, name=name, options=options)
-
-
-def _matches(pattern: str, base: Path) -> list[str]:
-    if (base / pattern).is_file():  # Its name may hold brackets.
-        return [pattern]
-    found = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207  (Path.glob takes no absolute pattern.)
-    if not (files := sorted(Path(name).as_posix() for name in found if (base / name).is_file())):
-        raise InputError(f"files: no file matches {pattern!r} in {base.absolute()}")
-    return files
 
 
 def _group(entry: InstanceEntry, kind: str, options: Mapping[str, Any], varied: list[str]) -> str:

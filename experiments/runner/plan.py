@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +12,14 @@ from mpec.core.errors import InputError, MpecError, NotApplicableError
 from mpec.core.files.records import as_plain, validate
 from mpec.core.options import check_options
 from mpec.core.settings import Settings
+from mpec.experiments.runner import commands
+from mpec.experiments.runner.bundles import Bundle, further_files
 from mpec.experiments.runner.cases import Made, make_cases
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Case, Manifest, Row, RowName, Task
 from mpec.experiments.runner.suite import MOST_TASKS, MethodEntry, Suite
 from mpec.experiments.runner.sweeps import grid, swept_names, swept_values
-from mpec.experiments.runner.versions import code_version, digest, problem_version, sources_of
+from mpec.experiments.runner.versions import code_version, digest, problem_version
 from mpec.formats.designs import read_design
 from mpec.formats.instances import from_dict
 from mpec.plugins import files_behind, load_plugin, names_a_file, split_name
@@ -32,6 +34,9 @@ class Plan(NamedTuple):
     tasks: dict[str, Task]
     settled: dict[str, Row]
     """The rows that need no worker, such as those of a method for another problem."""
+    base: Path
+    """The folder that the suite's paths start from."""
+    suite_file: Bundle | None = None
 
 
 class _Choice(NamedTuple):
@@ -76,7 +81,7 @@ def make_plan(suite: Suite, path: Path, folder: RunFolder | None = None) -> Plan
         instances=tuple(one.case for one in made),
         rows=tuple(entries.values()),
     )
-    return Plan(manifest, {one.case.digest: one.text for one in made}, tasks, settled)
+    return Plan(manifest, {one.case.digest: one.text for one in made}, tasks, settled, path.parent.resolve())
 
 
 def _load_plugins(suite: Suite, path: Path) -> None:
@@ -123,6 +128,8 @@ def _choices(suite: Suite, index: int, problem: str, path: Path) -> Iterator[_Ch
     shared = suite.model_dump(include=set(Settings.model_fields))
     for position, entry in enumerate(_method_entries(suite, index, problem)):
         place = f"{path}: {owner}methods[{position}]"
+        plugins = tuple(Bundle.of_script(file) for file in files_behind(problem, entry.name))
+        prepared: dict[str, Task] = {}
         for changes, varied_settings in grid(entry.settings(suite.seed)):
             settings = validate(Settings, shared | changes, place)
             for options, varied_options in grid(entry.options):
@@ -139,29 +146,50 @@ def _choices(suite: Suite, index: int, problem: str, path: Path) -> Iterator[_Ch
                     version=code_version(None),
                     guarantee=entry.guarantee,
                     memory_limit=suite.memory_limit,
-                    plugins={str(file): sources_of(file) for file in files_behind(problem, entry.name)},
+                    plugins=plugins,
                     problem_version=problem_version(problem),
                 )
                 values = changes | options
                 try:
-                    yield _Choice(label, task if entry.designs else _checked(task, path), values, entry.designs)
+                    if entry.designs:
+                        yield _Choice(label, task, values, _designs_of(entry.designs, options, settings.seed))
+                        continue
+                    # Files are read and hashed once for all seeds.
+                    if (point := repr(options)) not in prepared:
+                        prepared[point] = _with_code(task, entry, path.parent)
+                    yield _Choice(label, dataclasses.replace(prepared[point], settings=settings), values)
                 except NotApplicableError as error:
                     yield _Choice(label, task, values, why_skipped=str(error))
                 except MpecError as error:
                     raise InputError(f"{place}: {error}") from None
 
 
-def _checked(task: Task, path: Path) -> Task:
+def _with_code(task: Task, entry: MethodEntry, base: Path) -> Task:
+    """With the user's files that it needs, or the version of an installed method. Its options are checked."""
+    further = further_files(entry.files, base)
+    if entry.command:
+        has_limit = task.settings.max_evaluations is not None
+        arguments = commands.with_options(entry.command, task.options, has_evaluation_limit=has_limit)
+        command, code = commands.with_its_files(arguments, base, further)
+        return dataclasses.replace(task, command=command, code=code, installed=commands.installed_digest(command))
     if names_a_file(task.method):
         file, function = split_name(task.method)
-        file = (path.parent / file).absolute()
+        file = (base / file).absolute()
         method = catalogue.resolve(f"{file}:{function}", task.problem)
-        task = dataclasses.replace(task, script=str(file), sources=sources_of(file))
+        task = dataclasses.replace(task, code=Bundle.of_script(file, further))
     else:
         method = catalogue.resolve(task.method, task.problem)
         task = dataclasses.replace(task, version=code_version(method))
-    options = check_options(method.load(), task.method, task.options)
-    return dataclasses.replace(task, options=options, is_exact=method.is_exact)
+    check_options(method.load(), task.method, task.options)
+    return dataclasses.replace(task, is_exact=method.is_exact)
+
+
+def _designs_of(pattern: str, options: Mapping[str, Any], seed: int) -> str:
+    """The pattern for one seed and one set of options."""
+    for name in options:
+        if f"{{{name}}}" not in pattern:
+            raise InputError(f"options: designs has no {{{name}}}")
+    return commands.filled(pattern, {**options, "seed": seed})
 
 
 def design_file(designs: str, name: str, base: Path) -> Path | None:
@@ -180,6 +208,7 @@ def _task(choice: _Choice, made: Made, suite: Suite, path: Path) -> tuple[Task, 
     """The task on this instance, and its row if that needs no worker."""
     task = dataclasses.replace(choice.task, instance=made.text)
     known = made.case.known
+    is_exact = task.method == "exact" and not task.command
     row = None
     if choice.why_skipped:
         row = task.unsolved("skipped", choice.why_skipped)
@@ -187,11 +216,11 @@ def _task(choice: _Choice, made: Made, suite: Suite, path: Path) -> tuple[Task, 
         task, row = _with_given_design(task, choice.designs, made, path.parent)
     elif task.is_exact and suite.certificates and not task.problem_version:
         task = dataclasses.replace(task, is_certified=True)
-    elif task.method == "exact" and suite.stored_bounds and known and (known.gap or 0) <= task.settings.tolerance:
+    elif is_exact and suite.stored_bounds and known and (known.gap or 0) <= task.settings.tolerance:
         reason = "from the benchmark set; stored_bounds = false proves it afresh"
         given = {"design": known.design, "lower_bound": known.lower_bound, "reason": reason}
         task = dataclasses.replace(task, given=given)
-    return dataclasses.replace(task, key=_key(task, made.case, row)), row
+    return with_key(task, made.case, row), row
 
 
 def _with_given_design(task: Task, designs: str, made: Made, base: Path) -> tuple[Task, Row | None]:
@@ -203,12 +232,11 @@ def _with_given_design(task: Task, designs: str, made: Made, base: Path) -> tupl
     return task, task.unsolved("error", f"there is no design file {designs.replace('{instance}', name)}")
 
 
-def _key(task: Task, case: Case, settled: Row | None) -> str:
-    """A hash of all that the row depends on. A run repeats only the tasks whose keys are new."""
+def with_key(task: Task, case: Case, settled: Row | None = None) -> Task:
+    """The key is a hash of all that the row depends on. A run repeats only the tasks whose keys are new."""
     reason = settled.reason if settled else None
-    facts = [task.method, task.options, task.settings.model_dump(), task.guarantee, task.given, reason]
-    if task.is_certified:
-        facts.append("certified")
-    if task.problem_version or task.plugins:
-        facts += [task.problem_version, *(digest(*sources.values()) for sources in task.plugins.values())]
-    return digest(case.digest, task.version, facts, *task.sources.values())
+    claims = [task.guarantee, task.given, task.is_certified, reason]
+    bundles = [bundle.digest for bundle in (task.code, *task.plugins) if bundle]
+    code = [task.version, task.problem_version, task.command, task.installed, *bundles]
+    key = digest(case.digest, task.method, task.options, task.settings.model_dump(), claims, code)
+    return dataclasses.replace(task, key=key)

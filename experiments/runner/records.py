@@ -1,6 +1,6 @@
 """What a run folder holds, and what is sent to a worker."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -8,6 +8,7 @@ from pydantic import Field
 from mpec.core.result import Result, Status
 from mpec.core.settings import Settings
 from mpec.core.types import Finite, Record, Version
+from mpec.experiments.runner.bundles import Bundle
 
 
 class Case(Record):
@@ -76,17 +77,25 @@ class Task:
     is_exact: bool = False
     guarantee: float | None = None
     memory_limit: float | None = None
-    script: str | None = None
-    """For file.py:function, where the runner found the file."""
-    sources: dict[str, bytes] = field(default_factory=dict)
-    """That file, and the neighbours that it imports."""
-    plugins: dict[str, dict[str, bytes]] = field(default_factory=dict)
-    """The same for each plug-in that states the problem or the method, by where the runner found it."""
+    code: Bundle | None = None
+    """For file.py:function, that file with its neighbours. For a program, the user's files that it needs."""
+    command: tuple[str, ...] = ()
+    """For a program. Its options are filled in, and its other placeholders are not."""
+    installed: str | None = None
+    """For a program, a hash of the files that it names but that are not among `code`."""
+    plugins: tuple[Bundle, ...] = ()
+    """Those that state the problem or the method."""
     problem_version: str | None = None
     """For a variant, a hash of the code that states it."""
     given: dict[str, Any] | None = None
     """A design to score in place of running a method, with what is claimed for it."""
     is_certified: bool = False
+
+    @property
+    def modules(self) -> dict[str, bytes]:
+        """The user's Python files that a worker may import for it."""
+        bundles = [*self.plugins, *([self.code] if self.code and not self.command else [])]
+        return {name: source for bundle in bundles for name, source in bundle.modules.items()}
 
     def unsolved(self, status: Literal["skipped", "error"], reason: str, seconds: float | None = None) -> Row:
         return Row(

@@ -10,10 +10,13 @@ import pandas as pd
 from mpec.core.errors import InputError
 from mpec.core.files.text import write_text
 from mpec.core.result import Result
+from mpec.core.runtime.interrupts import held_back
 from mpec.experiments.report.typesetting.text import as_csv
+from mpec.experiments.runner.bundles import Bundle
 from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.plan import Plan, make_plan
 from mpec.experiments.runner.records import Row, Task
+from mpec.experiments.runner.repeating import plan_from, save_for_repeating
 from mpec.experiments.runner.results import for_file, new_best_known, tabulate
 from mpec.experiments.runner.suite import Suite, read_suite
 from mpec.experiments.runner.workers.local import run_locally
@@ -33,7 +36,7 @@ def run_suite(
     """Run a suite, or resume it: only what the folder does not yet hold is run. Writes results.csv there.
 
     Args:
-        suite: A TOML file, as docs/suites.md describes it.
+        suite: A TOML file, as docs/suites.md describes it. Or a run folder, to repeat that run.
         out: The run folder. It is made if it is missing.
         jobs: How many tasks run at once on this machine.
         scheduler: A Dask cluster, or the address of its scheduler, to run there instead.
@@ -50,7 +53,19 @@ def run_suite(
     Example:
         results = experiments.run_suite("suite.toml", "runs/first", jobs=4)
     """
-    return run(read_suite(Path(suite)), Path(suite), RunFolder(out), jobs, scheduler, retry, on_progress)
+    folder = RunFolder(out)
+    return _carry_out(plan_of(Path(suite), folder), folder, jobs, scheduler, retry, on_progress)
+
+
+def plan_of(source: Path, folder: RunFolder | None) -> Plan:
+    """From a suite file, or from the folder of an earlier run."""
+    if source.is_dir():
+        return plan_from(RunFolder(source))
+    plan = make_plan(read_suite(source), source, folder)
+    if not source.is_file():  # A pipe cannot be read twice.
+        return plan
+    file = plan.base / source.name
+    return plan._replace(suite_file=Bundle.of(file, [file]))
 
 
 def run(
@@ -62,11 +77,23 @@ def run(
     retry: bool = False,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> pd.DataFrame:
+    """As `run_suite`, for a suite that is in no file. Its paths start beside `path`."""
+    return _carry_out(make_plan(suite, path, folder), folder, jobs, scheduler, retry, on_progress)
+
+
+def _carry_out(
+    plan: Plan,
+    folder: RunFolder,
+    jobs: int,
+    scheduler: Any,
+    retry: bool,
+    on_progress: Callable[[int, int], None] | None,
+) -> pd.DataFrame:
     if jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
-    plan = make_plan(suite, path, folder)
     with folder.claimed():
         folder.begin(plan.manifest, plan.instances)
+        save_for_repeating(plan, folder)
         rows = saved_rows(plan, folder, retry)
         for key in plan.settled.keys() - rows.keys():
             folder.save(key, rows.setdefault(key, plan.settled[key]))
@@ -81,11 +108,17 @@ def run(
                     rows[task.key] = row.model_copy(update={"proof": None})
                     report(done, len(tasks))
         finally:
-            results = tabulate(plan.manifest, rows)
-            write_text(folder.results_file, as_csv(for_file(results)))
-            for best in new_best_known(results).itertuples():
-                row = rows[best.key]
-                Result(**{name: getattr(row, name) for name in Result.model_fields}).write(folder.path / best.file)
+            with held_back():
+                results = _write_results(plan, rows, folder)
+    return results
+
+
+def _write_results(plan: Plan, rows: dict[str, Row], folder: RunFolder) -> pd.DataFrame:
+    results = tabulate(plan.manifest, rows)
+    write_text(folder.results_file, as_csv(for_file(results)))
+    for best in new_best_known(results).itertuples():
+        row = rows[best.key]
+        Result(**{name: getattr(row, name) for name in Result.model_fields}).write(folder.path / best.file)
     return results
 
 

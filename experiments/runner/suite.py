@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_
 from mpec.core.files.records import read_toml, validate
 from mpec.core.settings import Settings
 from mpec.core.types import Finite, Positive, Record, Version
+from mpec.plugins import names_a_file
 
 # Most tasks in one suite. A slip in a grid is refused before it fills the memory.
 MOST_TASKS = 2_000_000
@@ -15,6 +16,7 @@ MOST_TASKS = 2_000_000
 _Texts = Annotated[
     tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value), Field(min_length=1)
 ]
+_Argument = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
 _Seed = Annotated[int, Field(strict=True, ge=0)]
 _Repeats = Annotated[int, Field(strict=True, ge=1, le=MOST_TASKS)]
 
@@ -23,6 +25,11 @@ class MethodEntry(Record):
     """A method with its options and its own settings. A list of values makes a method for each."""
 
     name: str
+    """For a program it may be left out, and is then the label or the program's own name."""
+    command: Annotated[tuple[_Argument, ...], Field(min_length=1)] | None = None
+    """Another program and its arguments, in place of a method of ours or a function."""
+    files: _Texts = ()
+    """Patterns of further files that the function or the program reads."""
     label: str | None = None
     options: dict[str, Any] = {}  # noqa: RUF012  (Pydantic copies defaults.)
     guarantee: Annotated[Finite, Field(ge=1)] | None = None
@@ -42,14 +49,28 @@ class MethodEntry(Record):
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, entry: object) -> object:
-        return {"name": entry} if isinstance(entry, str) else entry
+        if isinstance(entry, str):
+            return {"name": entry}
+        if not isinstance(entry, dict) or "command" not in entry:
+            return entry
+        if not isinstance(command := entry["command"], list | tuple) or not command:
+            raise ValueError('command must be a list, as in ["./rival", "{instance}", "{design}"]; no shell is used')
+        return {"name": entry.get("label") or Path(str(command[0])).stem, **entry}
 
     @model_validator(mode="after")
     def _check_repeats(self) -> Self:
-        if self.repeats and self.designs:
-            raise ValueError("a design in a file is the same every time, so it takes no repeats")
+        if self.repeats and self.designs and "{seed}" not in self.designs:
+            raise ValueError('repeats need a file for each seed, as in designs = "out/{instance}-{seed}.csv"')
         if self.repeats and not isinstance(self.seed, int | None):
             raise ValueError("with repeats, seed is the first seed, and must be a whole number")
+        return self
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if self.command and self.designs:
+            raise ValueError("give command or designs, not both")
+        if self.files and not (self.command or names_a_file(self.name)):
+            raise ValueError("files goes only with a command, or with file.py:function")
         return self
 
     def settings(self, usual_seed: int) -> dict[str, Any]:

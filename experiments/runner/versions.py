@@ -4,6 +4,9 @@ import ast
 import hashlib
 import json
 import platform
+import re
+import sys
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, metadata
@@ -91,6 +94,33 @@ def _imports(source: bytes) -> list[str]:
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
                 names.append(node.module)
     return sorted({name.partition(".")[0] for name in names})
+
+
+def package_versions(modules: Sequence[Mapping[str, bytes]]) -> dict[str, str]:
+    """Of Python, of mpec-bench and all that it can use, and of the packages that these modules of a user import."""
+    ours = _our_packages()
+    imported = {name for own in modules for source in own.values() for name in _imports(source)}
+    local = {Path(name).parts[0].removesuffix(".py") for own in modules for name in own}
+    names = set(ours)
+    if others := imported - local - ours - sys.stdlib_module_names - {"mpec"}:
+        distributions = _distributions()
+        names.update(name for module in others for name in distributions.get(module, ()))
+    versions = {"python": platform.python_version()}
+    for name in sorted(names):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+_distributions = cache(metadata.packages_distributions)
+
+
+@cache
+def _our_packages() -> frozenset[str]:
+    requirements = []
+    with suppress(metadata.PackageNotFoundError):
+        requirements = [line for line in metadata.requires("mpec-bench") or () if "extra ==" not in line]
+    return frozenset([*_PACKAGES, "casadi", "llvmlite", *(re.split(r"[^\w.-]", line)[0] for line in requirements)])
 
 
 @cache

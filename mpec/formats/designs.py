@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ConfigDict
+from pydantic import ConfigDict, field_validator
 
 from mpec.core.designs import in_link_order
 from mpec.core.errors import InputError, RejectedDesignError
@@ -25,10 +25,17 @@ class Given(Record):
     design: tuple[Finite, ...]
     lower_bound: Finite | None = None
     seconds: NonNegative | None = None
+    evaluations: int | None = None
+
+    @field_validator("evaluations", mode="before")
+    @classmethod
+    def _only_a_count(cls, value: Any) -> int | None:
+        """The key may mean something else to its writer, and is then passed over as other keys are."""
+        return int(value) if type(value) in (int, float) and 0 <= value < 2**53 and value % 1 == 0 else None
 
 
 def read_design(path: Path, instance: Instance) -> dict[str, Any]:
-    """The design in a file, with the bound and the time that are claimed for it."""
+    """The design in a file, with the bound, the time and the evaluations that are claimed for it."""
     return dict(validate(Given, read_saved(path, instance), path))
 
 

@@ -11,7 +11,6 @@ import signal
 import tempfile
 import time
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +20,15 @@ from mpec import catalogue
 from mpec.certificates.format import BeyondRangeError, InvalidError
 from mpec.certifying import check_certificate
 from mpec.core.errors import MpecError, NotApplicableError
+from mpec.core.files.records import as_plain
 from mpec.core.instance import Instance
 from mpec.core.method import Method, Proposal
 from mpec.core.result import Result, marked_if_late, result_before
 from mpec.core.run import Progress
 from mpec.core.runtime import clock
 from mpec.experiments.runner.records import Row, Task
-from mpec.experiments.runner.versions import code_version, digest, environment, problem_version
+from mpec.experiments.runner.versions import code_version, environment, problem_version
+from mpec.experiments.runner.workers.program import as_method
 from mpec.formats.instances import from_dict
 from mpec.plugins import describe_failure, from_file, load_plugin, split_name
 from mpec.solving import OUT_OF_MEMORY, is_out_of_memory, solve
@@ -62,8 +63,8 @@ def perform(task: Task) -> tuple[str, Any]:
         with clock.paused():
             environment()  # It is slow only the first time.
             try:
-                for plugin, sources in task.plugins.items():
-                    load_plugin(_script_here(plugin, tuple(sources.items())))
+                for plugin in task.plugins:
+                    load_plugin(plugin.here())
                 if problem_version(task.problem) != task.problem_version:
                     return "refused", f"a worker's code for {task.problem} differs from the runner's; install the same"
                 method = _method(task)
@@ -71,13 +72,13 @@ def perform(task: Task) -> tuple[str, Any]:
                 return "refused", f"a worker cannot load {task.method}: {error}"
             instance = from_dict(json.loads(task.instance))
             method.load()  # Importing can take longer than a short time limit, and is not solving.
-            if code_version(None if task.script or task.given else method) != task.version:
+            if code_version(None if task.code or task.given else method) != task.version:
                 return "refused", f"a worker's code for {task.method} differs from the runner's; install the same"
         row = _solved(task, instance, method)
     except NotApplicableError as error:
         row = task.unsolved("skipped", str(error))
     except (Exception, SystemExit) as error:
-        row = task.unsolved("error", _explain(error), clock.now() - started)
+        row = task.unsolved("error", _explain(error, task), clock.now() - started)
         if found := result_before(error):  # Kept, but not as the row's own: the method has failed.
             kept = found.model_dump(include={"objective", "lower_bound", "evaluations", "design"}, mode="json")
             row = row.model_copy(update={"details": {"before_the_error": kept}})
@@ -88,10 +89,11 @@ def _solved(task: Task, instance: Instance, method: Method) -> Row:
     history: list[Progress] = []
     with tempfile.TemporaryDirectory() as scratch:
         proof = Path(scratch, "proof.npz") if task.is_certified else None
+        options = {} if task.command or task.given else task.options
         result = solve(
-            instance, method, options=task.options, on_progress=history.append, certificate=proof, **dict(task.settings)
+            instance, method, options=options, on_progress=history.append, certificate=proof, **dict(task.settings)
         )
-        facts = dict(result)
+        facts = dict(result) | {"options": result.options or as_plain(task.options)}
         if proof:
             facts |= _checked(instance, result, proof)
     if task.given is None:
@@ -146,36 +148,26 @@ def _thinned(history: list[Progress]) -> tuple[Progress, ...]:
     return tuple(history[place - 1] for place in kept)
 
 
-def _explain(error: BaseException) -> str:
+def _explain(error: BaseException, task: Task) -> str:
     if is_out_of_memory(error):
         return OUT_OF_MEMORY
-    return str(error) if isinstance(error, MpecError) else describe_failure(error)
+    message = str(error) if isinstance(error, MpecError) else describe_failure(error)
+    for bundle in filter(None, (task.code, *task.plugins)):
+        message = bundle.without_root(message)
+    return message
 
 
 def _method(task: Task) -> Method:
     if given := task.given:
         proposal = Proposal(given["design"], given.get("lower_bound"))
         method = Method(task.method, task.problem, lambda _: proposal, is_exact=task.is_exact)
-    elif task.script:
-        script = _script_here(task.script, tuple(task.sources.items()))
-        method = from_file(f"{script}:{split_name(task.method)[1]}", task.problem)
+    elif task.command:
+        method = as_method(task)
+    elif task.code:
+        method = from_file(f"{task.code.here()}:{split_name(task.method)[1]}", task.problem)
     else:
         method = catalogue.resolve(task.method, task.problem)
     return dataclasses.replace(method, name=task.method, guarantee=task.guarantee or method.guarantee)
-
-
-@cache
-def _script_here(script: str, sources: tuple[tuple[str, bytes], ...]) -> Path:
-    """The user's own file, beside its data, if this machine has it unchanged. Else a copy of what was sent."""
-    path = Path(script)
-    with suppress(OSError):
-        if all((path.parent / name).read_bytes() == source for name, source in sources):
-            return path
-    folder = Path(tempfile.gettempdir(), digest(*(source for _, source in sources)))
-    for name, source in sources:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(source)
-    return folder / sources[0][0]
 
 
 if __name__ == "__main__":

@@ -37,19 +37,19 @@ class WorkerProcess(ChildProcess):
         )
         os.close(guards_end)
         self._own = psutil.Process(self._process.pid)
-        self._sources: dict[str, bytes] = {}
+        self._modules: dict[str, bytes] = {}
         self._last_gigabytes = 0.0
         self._first_kill = threading.Lock()
 
     def is_fit_for(self, task: Task, memory_limit: float) -> bool:
         """Not if it has grown, or if it has imported another module under the name of one of this task's."""
-        clashes = any(self._sources.get(name, source) != source for name, source in task.sources.items())
+        clashes = any(self._modules.get(name, source) != source for name, source in task.modules.items())
         # Measuring takes longer than a small task, so the last measure is asked first.
         has_grown = self._last_gigabytes > _GROWN * memory_limit and self.gigabytes() > _GROWN * memory_limit
         return self.is_alive and not clashes and not has_grown
 
     def start(self, task: Task) -> None:
-        self._sources |= task.sources
+        self._modules |= task.modules
         self.send(task)
 
     def _family(self) -> list[psutil.Process]:
