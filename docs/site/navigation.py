@@ -23,6 +23,8 @@ SECTIONS = {
         "docs/importing.md",
         "docs/designs.md",
         "docs/suites.md",
+        "docs/evaluations.md",
+        "docs/programs.md",
         "docs/reports.md",
         "docs/benchmark-set.md",
     ],

@@ -93,7 +93,7 @@ def _solved(task: Task, instance: Instance, method: Method) -> Row:
         result = solve(
             instance, method, options=options, on_progress=history.append, certificate=proof, **dict(task.settings)
         )
-        facts = dict(result) | {"options": result.options or as_plain(task.options)}
+        facts: dict[str, Any] = dict(result) | {"options": result.options or as_plain(task.options)}
         if proof:
             facts |= _checked(instance, result, proof)
     if task.given is None:
