@@ -9,9 +9,11 @@ from mpec.core.run import Run
 from mpec.core.settings import RESOLUTION
 from mpec.core.types import Floats
 from mpec.equilibrium.traffic import Traffic
+from mpec.optimisation.branch_and_bound import Stuck
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.nodes import Node
-from mpec.wardrop.strong_duality.search import SCORING_GAP, Polish, Search
+from mpec.wardrop.strong_duality.search import SCORING_GAP, Polish
+from mpec.wardrop.strong_duality.sets import SetSearch
 
 
 def can_branch(instance: CapacityInstance, run: Run) -> bool:
@@ -26,13 +28,14 @@ def _most_added(instance: CapacityInstance, run: Run) -> Floats:
     return np.where(instance.is_constant, 0.0, instance.most_added(run.objective))
 
 
-class CapacitySearch(Search):
-    """For instances that `can_branch`."""
+class CapacitySearch(SetSearch):
+    """First decides which links are widened, if not all may be, and then splits ranges. It needs `can_branch`."""
 
     name = "capacities"
 
     def __init__(self, instance: CapacityInstance, run: Run, polish: Polish | None) -> None:
         self._instance = instance
+        self._most_chosen = instance.most_widened
         links = np.flatnonzero(_most_added(instance, run))
         controls = Controls.of(instance, links)._replace(
             prices=instance.prices[links],
@@ -45,6 +48,9 @@ class CapacitySearch(Search):
     def _most(self) -> Floats:
         return _most_added(self._instance, self._run)[self._controls.links]
 
+    def _branch(self, node: Node) -> list[Node] | Stuck:
+        return super()._branch(node) if self._is_decided(node) else self._decide(node)
+
     def _middle(self, control: int, low: float, high: float) -> float:
         """The geometric mean of the ends' capacities, since a link's error goes with their ratio."""
         capacity = self._controls.capacities[self._controls.links[control]]
@@ -54,6 +60,8 @@ class CapacitySearch(Search):
     def _narrow(self, node: Node) -> bool:
         """No link can get more than the budget leaves, once the others have their low ends."""
         controls = self._controls
+        if not super()._narrow(node):
+            return False
         if not controls.budget:
             return True
         committed = controls.prices * node.box[LOW] ** controls.power

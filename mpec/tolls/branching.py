@@ -1,8 +1,5 @@
 """Branch and bound over sets of tolled links, and boxes of their tolls, with the Lagrangian bound.
 
-A link that is not yet decided is bounded as if it could be tolled, whatever `max_tolled` says. So one bound can
-discard all the sets that are left among links of little effect.
-
 A range with no end needs a test flow that avoids its link. If some OD pairs must take one of two links, no test flow
 avoids both. But once both tolls keep all other traffic away, only their difference matters. The search then branches on
 the recession direction (1, 1): each child holds one toll at its low end, and also stands for its designs with both
@@ -22,7 +19,7 @@ from mpec.core.errors import UnroutableError
 from mpec.core.run import Run
 from mpec.core.settings import RESOLUTION
 from mpec.core.sittings.sitting import Arrays
-from mpec.core.types import Floats, Indices, Mask
+from mpec.core.types import Floats, Indices
 from mpec.equilibrium.assignment import Assignment
 from mpec.equilibrium.traffic import Traffic
 from mpec.optimisation.branch_and_bound import Stuck
@@ -33,15 +30,12 @@ from mpec.wardrop.strong_duality.bound import RisingPair
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
 from mpec.wardrop.strong_duality.link_terms import ROUNDING
 from mpec.wardrop.strong_duality.nodes import Node
-from mpec.wardrop.strong_duality.search import SCORING_GAP, Polish, Search
+from mpec.wardrop.strong_duality.search import SCORING_GAP, Polish
+from mpec.wardrop.strong_duality.sets import SetSearch
 
 UNAVOIDABLE_TOLLS = "the search found no bound for very high tolls, which have no cap; set max_toll"
 
 _FIRST_WEIGHT = 2.0
-# Steps for a set of links that has just been decided.
-_FIRST_STEPS = 2
-# One link less seldom changes the bound of many, so that is worked out only after this many.
-_LINKS_BETWEEN_BOUNDS = 4
 # A link's typical toll is its marginal cost at the system optimum, but at least this share of a typical route's time.
 _LEAST_TYPICAL = 0.1
 # A range is split at no more than this multiple of its low end.
@@ -56,13 +50,14 @@ _TOLLS_TO_COVER = range(3, 9)
 _SPLITS_BEFORE_COVERING = 200
 
 
-class TollSearch(Search):
+class TollSearch(SetSearch):
     """First decides which links are tolled, and then splits the ranges of their tolls."""
 
     name = "tolls"
 
     def __init__(self, instance: Tolls, run: Run, polish: Polish | None) -> None:
         self._instance = instance
+        self._most_chosen = instance.most_tolled
         # The checker knows nothing of links in series.
         links = np.flatnonzero(instance.is_candidate) if run.recorder else links_worth_tolling(instance)
         controls = Controls.of(instance, links)._replace(is_toll=True)
@@ -109,36 +104,6 @@ class TollSearch(Search):
     @cached_property
     def _cover(self) -> Cover:
         return Cover(self._bounder, self._controls, self._run, self._try_design)
-
-    def _is_decided(self, node: Node) -> bool:
-        """Whether every design in the box has few enough tolls."""
-        return len(node.tolled) + int(_is_undecided(node).sum()) <= self._instance.most_tolled
-
-    def _decide(self, node: Node) -> list[Node]:
-        """One child in which a link has no toll, and one in which it counts as tolled."""
-        is_undecided = _is_undecided(node)
-        # A link whose range no longer holds 0 is as good as decided, so it goes first.
-        needs_toll = is_undecided & (node.box[LOW] > 0)
-        candidates = needs_toll if needs_toll.any() else is_undecided
-        control = int(np.where(candidates, np.nan_to_num(node.errors), -np.inf).argmax())
-
-        untolled = node.child()
-        untolled.box[HIGH, control] = 0.0
-        untolled.keeps_parents_bound = int(is_undecided.sum()) % _LINKS_BETWEEN_BOUNDS != 0
-
-        tolled = node.child()
-        tolled.tolled += (control,)
-        tolled.keeps_parents_bound = True  # Its box is the same, unless this was the last toll allowed.
-        if len(tolled.tolled) == self._instance.most_tolled:
-            tolled.box[HIGH, _is_undecided(tolled)] = 0.0
-
-        for child in (untolled, tolled):
-            if self._is_decided(child):  # The parent's multipliers were for many more links.
-                child.start = self._cold
-                child.least_steps = _FIRST_STEPS
-                child.keeps_parents_bound = False
-        untolled.number, tolled.number = self._transcript.branch(node.number, control, None)
-        return [untolled, tolled]
 
     def _rising_pair(self, node: Node, uncapped: Indices) -> RisingPair | None:
         """Two uncapped controls that some OD pairs cannot both avoid, and that all others avoid in this box."""
@@ -189,9 +154,6 @@ class TollSearch(Search):
         """Tolls matter less the higher they are, so wide ranges are split on a log scale."""
         return min((low + high) / 2, max(_WIDEST_RATIO * low, self._typical[control]))
 
-    def _narrow(self, node: Node) -> bool:
-        return bool((node.box[LOW] <= node.box[HIGH]).all())
-
     def _cost(self, traffic: Traffic, amounts: Floats) -> tuple[float, Floats]:
         design = self._instance.within_limits(self._controls.design(amounts))
         return self._equilibrium(traffic, design).total_travel_time, design
@@ -210,13 +172,6 @@ def _move_test_flow(child: Node, parent_box: Floats, control: int) -> None:
     elif high < np.inf:
         amounts[control] = (low + high) / 2
     child.start = child.start._replace(amounts=amounts)
-
-
-def _is_undecided(node: Node) -> Mask:
-    """The controls that may have a toll, and do not yet count as tolled."""
-    is_undecided = node.box[HIGH] > 0
-    is_undecided[list(node.tolled)] = False
-    return is_undecided
 
 
 def _forced_flow(instance: Tolls, links: list[int]) -> float:

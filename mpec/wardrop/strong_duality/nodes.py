@@ -28,8 +28,8 @@ class Node:
     """Whether it is branched on again with no step of its own."""
     number: int = 0
     """In the certificate."""
-    tolled: tuple[int, ...] = ()
-    """The controls that count towards `max_tolled`."""
+    chosen: tuple[int, ...] = ()
+    """The controls that count towards `max_tolled` or `max_widened`."""
     pair: RisingPair | None = None
 
     def child(self) -> "Node":
@@ -67,7 +67,7 @@ class NodeUnits(NamedTuple):
             "errors": node.errors * self.cost,
             "least_steps": node.least_steps,
             "keeps_parents_bound": node.keeps_parents_bound,
-            "chosen": np.array(node.tolled, np.int32),
+            "chosen": np.array(node.chosen, np.int32),
             "pair": np.array(node.pair.controls if node.pair else [], np.int32),
             "forced_on_pair": node.pair.forced * self.flow if node.pair else 0.0,
         }
