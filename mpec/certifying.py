@@ -21,6 +21,8 @@ from mpec.problems import is_variant
 
 _log = logging.getLogger(__name__)
 
+_LARGEST_BOUND = 1e200
+
 
 def claim_what_is_certified(ledger: Ledger, tolerance: float) -> None:
     """If the certificate's bound closes the gap, report that one: `verify` could not confirm a higher one."""
@@ -41,6 +43,10 @@ def write_certificate(ledger: Ledger, path: Path) -> dict[str, float | str]:
         except BeyondRangeError as error:
             _log.warning("%s will confirm nothing, since %s.", path, error)
             return {"bound_in_certificate": 0.0, "certificate_warning": str(error)}
+    if certificate.number("target") > _LARGEST_BOUND:
+        warning = f"the bound is above {_LARGEST_BOUND:g}, where the checker's products overflow"
+        _log.warning("%s may confirm nothing, since %s.", path, warning)
+        return {"bound_in_certificate": 0.0, "certificate_warning": warning}
     return {"bound_in_certificate": certificate.number("target")}
 
 

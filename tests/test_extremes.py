@@ -20,7 +20,7 @@ from mpec.equilibrium.overload import NoFeasibleFlowError
 from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
 from tests.awkward import independent_search
 from tests.extremes import extreme, just_short, nearly_full, odd_pipes, queue, steep_lanes, true_gap, walls_and_queues
-from tests.support import FAULTS, budgeted, every_design, fault, link, power, tolls, trip
+from tests.support import FAULTS, budgeted, dndp, every_design, fault, link, power, tolls, trip
 
 ALONE = {"options": {"local_search": False}}
 
@@ -41,6 +41,13 @@ def test_a_demand_that_overflows_each_lane_is_spread_over_all(seed):
     instance, optimum = steep_lanes(seed)
     result = mpec.solve(instance, **ALONE)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
+
+
+def test_a_bound_that_is_too_large_for_the_checker_comes_with_a_warning(tmp_path):
+    instance = dndp([link(0, 1, power(1, 1, 400), cost=1)], [trip(0, 1, 5)])
+    result = mpec.solve(instance, certificate=tmp_path / "proof.npz")
+    assert result.details["bound_in_certificate"] == 0
+    assert "overflow" in result.details["certificate_warning"]
 
 
 def test_with_no_other_road_such_a_demand_is_loaded_in_stages():

@@ -10,8 +10,22 @@ import numpy as np
 import pytest
 
 import mpec
+from mpec.cndp.exact import OPTIMUM_IS_ZERO
 from tests.awkward import awkward, awkward_projects, independent_search, too_dear
+from tests.clocks import TickingClock
 from tests.support import every_design
+
+
+def assert_sound(result, best):
+    assert set(result.violations) <= {result.reason}  # A solver may give up, but must say so.
+    if result.status == "infeasible":
+        assert best == np.inf
+    elif result.design:
+        assert result.lower_bound is not None
+        assert result.lower_bound <= best * (1 + 1e-6)
+    else:
+        assert result.reason
+        assert result.lower_bound is None or result.lower_bound <= best * (1 + 1e-6)
 
 
 # On seed 741, SCIP claims a false bound just as the time runs out. On 1055, a root's utilisation has no bound.
@@ -23,14 +37,18 @@ def test_no_bound_exceeds_the_cost_of_a_design(seed):
     first = np.array(aided.design or [1e9] * len(instance.links), float)
     cost, design = independent_search(instance, first, steps=15 if instance.problem == "potential" else 60)
     start = too_dear(instance, design, random) if cost < np.inf else None
-    for method in ("exact", *instance.model_names):
-        results.append(mpec.solve(instance, method, start=start, options={"local_search": False}, time_limit=0.6))
+    settings = {"start": start, "options": {"local_search": False}, "time_limit": 0.6}
+    results += [mpec.solve(instance, method, **settings) for method in instance.model_names]
+    with pytest.MonkeyPatch.context() as patch:
+        TickingClock(patch)
+        results.append(proof := mpec.solve(instance, **settings))
 
     best = min(cost, *(result.objective for result in results if result.design), np.inf)
     for result in results:
-        assert set(result.violations) <= {result.reason}  # A solver may give up, but must say so.
-        assert result.design or result.reason
-        assert best == np.inf if result.status == "infeasible" else (result.lower_bound or 0) <= best * (1 + 1e-6)
+        assert_sound(result, best)
+    # A bound of 0 would be sound too. Only where the optimum is 0 is there none better.
+    if proof.design and proof.reason != OPTIMUM_IS_ZERO:
+        assert proof.lower_bound >= best / 2
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("MPEC_SWEEP", "40"))))
@@ -45,8 +63,7 @@ def test_no_bound_on_projects_exceeds_the_best_of_all_designs(seed, cli):
     results.append(proof := mpec.solve(instance, time_limit=200, certificate="proof.npz", **settings))
 
     for result in results:
-        assert set(result.violations) <= {result.reason}
-        assert best == np.inf if result.status == "infeasible" else (result.lower_bound or 0) <= best * (1 + 1e-6)
+        assert_sound(result, best)
     assert proof.status in ("optimal", "infeasible") or proof.reason
     if proof.design:
         confirmed = mpec.verify(instance, proof, certificate="proof.npz").confirmed_bound
