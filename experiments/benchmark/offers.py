@@ -54,7 +54,7 @@ def measure(instance: Any, share: float, count: int = _DESIGNS) -> Timing:
 
     solve(instance, in_turns, time_limit=1e6)
     cold = np.mean([_cpu_seconds(instance.evaluate, design) for design in designs[:_COLD_DESIGNS]])
-    return Timing(*(1000 * seconds / count), 1000 * float(cold))
+    return Timing(*(1000 * np.append(seconds / count, cold)))
 
 
 def _walk(instance: Any, share: float, count: int) -> Iterator[Floats]:

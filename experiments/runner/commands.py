@@ -48,7 +48,7 @@ def with_options(command: Sequence[str], options: Mapping[str, Any], *, has_eval
 
 def with_its_files(command: Sequence[str], base: Path, further: Sequence[Path]) -> tuple[tuple[str, ...], Bundle]:
     """The command, with paths into the suite's folder made relative, and the user's files that it names."""
-    arguments = []
+    arguments: list[str] = []
     files = list(further)
     for argument in command:
         flag, name = _split(argument, base)

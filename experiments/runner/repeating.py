@@ -92,7 +92,8 @@ def save_for_repeating(plan: Plan, folder: RunFolder) -> None:
     tasks = {key: _settled(row) for key, row in plan.settled.items()}
     for key, task in plan.tasks.items():
         own = {name: getattr(task, name) for name in _AS_IN_A_TASK}
-        tasks[key] = _SavedTask(**own, code=position_of(task.code), plugins=tuple(map(position_of, task.plugins)))
+        plugins = tuple(positions[plugin.root, plugin.digest] for plugin in task.plugins)
+        tasks[key] = _SavedTask(**own, code=position_of(task.code), plugins=plugins)
     saved = _SavedPlan(
         code=package_version("mpec"),
         versions=package_versions([bundle.modules for bundle in bundles.values()]),
@@ -107,7 +108,8 @@ def save_for_repeating(plan: Plan, folder: RunFolder) -> None:
 
 
 def _settled(row: Row) -> _SavedTask:
-    return _SavedTask(method=row.method, settings=row.settings, unsolved=(row.status, row.reason))
+    status: Literal["skipped", "error"] = "skipped" if row.status == "skipped" else "error"
+    return _SavedTask(method=row.method, settings=row.settings, unsolved=(status, row.reason or ""))
 
 
 def _copied(bundle: Bundle, base: Path, folder: RunFolder) -> _SavedBundle:

@@ -175,6 +175,31 @@ def test_a_killed_run_resumes_with_each_row_once(cli, suite, stop):
 
 
 @pytest.mark.slow
+def test_sigterm_to_every_process_of_a_job_blames_no_method(suite):
+    suite('[{ name = "bad.py:counted", options = { wait = [0, 500] } }]', top="time_limit = 600")
+    with started(*RUN) as runner:
+        wait_for(lambda: len(calls()) == 2)
+        family = psutil.Process(runner.pid).children(recursive=True)
+        for member in family:
+            member.terminate()
+        assert not psutil.wait_procs(family, timeout=0.5)[0]
+        runner.terminate()
+        assert runner.wait(120) == 130
+    assert list(rows()["reason"]) == ["", "it has not run yet"]
+    assert wait_for(lambda: all(is_gone(member.pid) for member in family))
+
+
+@pytest.mark.slow
+def test_a_search_that_passes_the_memory_limit_keeps_its_design_until_there_is_more(cli, suite):
+    suite(["bad.py:grow"], top="memory_limit = 1\ntime_limit = 500")
+    assert cli(*RUN).status == 0
+    assert (rows()["status"][0], "memory" in rows()["reason"][0]) == ("feasible", True)
+    assert "done" in cli(*RUN, "--dry-run").out
+    suite(["bad.py:grow"], top="memory_limit = 2\ntime_limit = 500")
+    assert "to run" in cli(*RUN, "--dry-run").out
+
+
+@pytest.mark.slow
 def test_no_worker_outlives_a_killed_run(suite):
     suite(["bad.py:hang"])
     with started(*RUN) as runner:

@@ -8,6 +8,8 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
+
 import mpec
 
 
@@ -50,6 +52,17 @@ def eat(instance):
     for _ in range(60):
         meals.append(b"x" * 50_000_000)
         time.sleep(0.02)
+
+
+def grow(instance, run):
+    """Until it is asked to stop, and never to more than 1.05 GB."""
+    run.offer(plain(instance))
+    meals = []
+    while run.remaining:
+        if psutil.Process().memory_info().rss < 1.03e9:
+            meals.append(b"x" * 10_000_000)
+        else:
+            time.sleep(0.01)
 
 
 def fail(instance):
