@@ -29,24 +29,37 @@ def search(
     out: Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="By default METHOD-CLASS.json.")] = None,
     force: flags.Force = False,
     json: flags.Json = False,
+    start: Annotated[
+        str | None, Option(metavar="FILE", help="Search from this instance alone. It may be a built-in one's name.")
+    ] = None,
+    loss: Annotated[
+        float, Option(metavar="SHARE", help="The share of the ratio's excess over 1 that simplifying may give up.")
+    ] = 0.02,
     study: Annotated[bool, Option("--study", help="Search for every method. --out is a folder.")] = False,
     jobs: Annotated[int, Option(metavar="N", min=1, help="With --study: searches to run at once.")] = 1,
 ) -> None:
-    """Look for a small instance on which a method does worst."""
+    """Look for a small instance on which a method does worst, and simplify it."""
     from mpec.catalogue import resolve
+    from mpec.core.errors import InputError
     from mpec.core.files.records import format_json
     from mpec.core.files.text import refuse_overwrite, write_text
     from mpec.experiments.cli.display import print_table, report_violations, status_line
+    from mpec.experiments.instances import load
     from mpec.experiments.report.numbers import number, with_fraction
     from mpec.experiments.search.worst import class_for, find_worst_case, problem_for
     from mpec.formats.instances import format_instance
 
+    if study and start:
+        raise InputError("--study searches for every method, so it takes no --start")
     if study:
         _study(out or Path("mpec-results", "worst-cases"), links, time_limit, trials, seed, jobs)
-    problem = problem_for(method, problem)
     options = flags.parse_options(option)
-    kind = class_for(resolve(method, problem), kind, {"options": options, "epsilon": epsilon})
-    out = out or Path(f"{re.sub(r'.*:', '', method)}-{kind}.json")
+    instance = load(start) if start else None
+    problem = (problem or instance.problem) if instance else problem_for(method, problem)
+    if not start:
+        kind = class_for(resolve(method, problem), kind, {"options": options, "epsilon": epsilon})
+    ending = f"from-{Path(start).stem}" if start else kind
+    out = out or Path(f"{re.sub(r'.*:', '', method)}-{ending}.json")
     if not force:
         refuse_overwrite(out)
     with status_line() as show:
@@ -61,15 +74,21 @@ def search(
             epsilon=epsilon,
             options=options,
             on_progress=partial(_describe, show, method),
+            start=instance,
+            loss=loss,
         )
     write_text(out, format_instance(found.instance))
     exact, result = found.comparison.methods
+    assert found.instance.found_by is not None
+    unsimplified = found.instance.found_by.unsimplified_ratio
     if json:
         facts = {"format": 1, "problem": problem, "method": method, "class": kind, "ratio": found.ratio}
         facts |= {"guarantee": found.guarantee, "file": str(out), "objective": result.objective}
+        facts |= {"unsimplified_ratio": unsimplified, "loss": loss}
         print(format_json(facts | {"exact": exact.model_dump(mode="json")}), end="")
     else:
-        rows = [("ratio found", number(found.ratio, 6)), ("guarantee", with_fraction(found.guarantee))]
+        rows = [("ratio found", number(found.ratio, 6)), ("before simplifying", number(unsimplified, 6))]
+        rows += [("guarantee", with_fraction(found.guarantee)), ("links", str(len(found.instance.links)))]
         rows += [(method, number(result.objective)), ("exact", f"{number(exact.objective)} ({exact.status})")]
         print_table(("", ""), rows)
     print(f"Wrote {out}: {problem}.", file=sys.stderr)

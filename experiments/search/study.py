@@ -4,7 +4,7 @@ import contextlib
 import multiprocessing
 import signal
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,8 +16,6 @@ from mpec.core.files.records import validate
 from mpec.core.instance import Instance
 from mpec.core.runtime import clock
 from mpec.core.settings import Settings
-from mpec.experiments.instances import generate
-from mpec.experiments.instances.families.draws import POWERS
 from mpec.experiments.report.document import Document
 from mpec.experiments.report.numbers import ABSENT, number
 from mpec.experiments.reproduce import publish, worst_cases
@@ -25,10 +23,10 @@ from mpec.experiments.reproduce.worst_cases import Outcome
 from mpec.experiments.runner.kept import keep, recall
 from mpec.experiments.runner.versions import code_version, digest, environment, package_version
 from mpec.experiments.search.explanations import explain
+from mpec.experiments.search.known import known_instances
 from mpec.experiments.search.spaces import SPACES
-from mpec.experiments.search.worst import Effort, WorstCase, certify, class_for, search
+from mpec.experiments.search.worst import Effort, WorstCase, certify, class_for, recorded, search
 from mpec.formats.instances import format_instance
-from mpec.network.latency_class import LatencyClass
 from mpec.plugins import describe_failure
 
 # Shares of the time limit, by class. Any other method has the usual share, in the first class that it accepts.
@@ -42,10 +40,9 @@ _SHARES = {
     "build-all": {"no-budget-affine": 1.0},
     "emcd": dict.fromkeys(("affine", "quartic"), 0.4),
 }
-_TIGHT_FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
-    "build-all": ("braess", {}),
-    "system-optimal": ("pigou", {"margin": 1e-5}),
-}
+# Only best-scale needs many links to come near its guarantee.
+_KNOWN_LINKS = {"best-scale": 131}
+_USUAL_KNOWN_LINKS = 6
 _USUAL_SHARE = 0.2
 
 
@@ -166,15 +163,15 @@ def _examine(effort: Effort, case: _Case, on_progress: Callable[[int, float], No
         notes.append(f"{case.label} could not be searched: {error}.")
     except Exception as error:  # One method's fault must not lose the searches of all the others.
         alarms.append(f"{case.label}: {error if isinstance(error, MpecError) else describe_failure(error)}")
-    for source, instance in {"generator": _generated(case), "stored": case.stored}.items():
-        if instance is not None:
-            with contextlib.suppress(NotApplicableError):
-                found[source] = certify(instance, method, None, 10.0, {})
+    known = known_instances(case.problem, case.kind, _KNOWN_LINKS.get(case.method, _USUAL_KNOWN_LINKS))
+    for source, instances in {"generator": known, "stored": [case.stored] if case.stored else []}.items():
+        if worst := _worst_of(instances, method):
+            found[source] = worst
     if not found:
         return Outcome(row, None, notes, alarms, clock.now() - started, environment())
 
-    # Of those that agree to the digits shown, the first is credited.
-    source, worst = max(found.items(), key=lambda item: float(number(item[1].ratio, 5)))
+    source = max(found, key=lambda name: _shown_ratio(found[name]))
+    worst = recorded(found[source])
     row |= {"found": worst.ratio, "from": source, "proven": worst.guarantee, "links": len(worst.instance.links)}
     row["exact"] = worst.comparison.methods[0].status
     if sentence := explain(worst):
@@ -183,19 +180,15 @@ def _examine(effort: Effort, case: _Case, on_progress: Callable[[int, float], No
     return Outcome(row, format_instance(worst.instance), notes, alarms, clock.now() - started, environment())
 
 
-def _generated(case: _Case) -> Instance | None:
-    if (case.problem, case.method) == ("cndp", "system-optimal") and case.kind in POWERS:
-        return generate("shared-route", degree=POWERS[case.kind])
-    if case.method == "best-scale":
-        shape = {"degree": POWERS[case.kind]} if case.kind in POWERS else {"queue": True}
-        return generate("relaxation-gap", size=64, **shape)
-    if case.method == "scale-uniformly" and case.kind in POWERS:
-        # Its bound (√p + √(μ(1 − p)))² peaks at this routing share.
-        share = 1 / (1 + LatencyClass(POWERS[case.kind]).anarchy)
-        return generate("private-route", degree=POWERS[case.kind], routing_share=share)
-    if case.problem in ("cndp", "budgeted-cndp") and case.kind in POWERS:
-        return generate("private-route", problem=case.problem, degree=POWERS[case.kind])
-    if case.problem == "dndp" and case.method in _TIGHT_FAMILIES and case.kind.endswith("affine"):
-        family, options = _TIGHT_FAMILIES[case.method]
-        return generate(family, problem="dndp", **options)
-    return None
+def _worst_of(instances: Iterable[Instance], method: mpec.Method) -> WorstCase | None:
+    """None if the method takes none of them."""
+    cases = []
+    for instance in instances:
+        with contextlib.suppress(NotApplicableError):
+            cases.append(certify(instance, method, None, 10.0, {}))
+    return max(cases, key=_shown_ratio, default=None)
+
+
+def _shown_ratio(case: WorstCase) -> float:
+    """Of the instances that agree to the digits shown, the first is credited."""
+    return float(number(case.ratio, 5))

@@ -13,13 +13,14 @@ InstanceData = Mapping[str, Any]
 # Beyond these ranges products overflow or underflow, and a true bound would be lost with no word of why.
 _NUMBERS = (1e-100, 1e100)
 _EXPONENTS = (1e-3, 1e3)
+_LABELS = ("coordinates", "found_by")
 _EXPONENT_KEYS = ("power", "price_power", "exponent")
 
 
 def in_range(value: Any, key: str = "") -> Any:
     """The same data with 0 in place of −0. Raises BeyondRangeError for a number that the checker does not take."""
     if isinstance(value, Mapping):
-        return {name: in_range(part, name) for name, part in value.items() if name != "coordinates"}
+        return {name: in_range(part, name) for name, part in value.items() if name not in _LABELS}
     if isinstance(value, list | tuple):
         return [in_range(part, key) for part in value]
     if not isinstance(value, float):

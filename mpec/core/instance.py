@@ -17,6 +17,7 @@ from mpec.core.display import MOST_ROWS, brief, facts_as_html, rows_as_html
 from mpec.core.errors import InputError, RejectedDesignError
 from mpec.core.evaluations.tally import counted
 from mpec.core.evaluations.warm import retried_cold
+from mpec.core.found_by import FoundBy
 from mpec.core.link_names import link_name
 from mpec.core.nodes import LinkId
 from mpec.core.nodes import Node as Node
@@ -64,6 +65,7 @@ class Instance(Record):
         links: In the order of a design's numbers. Each has a `tail`, a `head`, perhaps an `id`, and the problem's keys.
         name: A label for reports.
         citation: Where the instance comes from.
+        found_by: If `mpec search` has found it: the method, its options, the seed and the ratio.
         coordinates: For plots: each node's (x, y).
     """
 
@@ -78,6 +80,7 @@ class Instance(Record):
     problem: str
     name: str | None = None
     citation: str | None = None
+    found_by: FoundBy | None = None
     links: Sequence[Link]
     coordinates: dict[Node, tuple[Finite, Finite]] | None = None
 

@@ -21,7 +21,7 @@ RESULTS = ROOT / "results" / "worst-cases"
 
 @pytest.mark.parametrize(("kind", "bound"), [("affine", 5 / 4), ("quartic", 1.535)])
 def test_the_search_shows_that_bring_to_equilibrium_is_tight(kind, bound):
-    found = find_worst_case("bring-to-equilibrium", kind=kind, trials=200, time_limit=300)
+    found = find_worst_case("bring-to-equilibrium", kind=kind, trials=200, time_limit=300, loss=0)
     assert 0.99 * bound <= found.ratio <= bound
     assert found.comparison.methods[0].status == "optimal"
     assert len(found.instance.links) == 1
@@ -29,7 +29,7 @@ def test_the_search_shows_that_bring_to_equilibrium_is_tight(kind, bound):
 
 @pytest.mark.parametrize("method", ["convex-relaxation", "emcd", "dca", "path-fptas", "single-path", "parallel-grid"])
 def test_the_search_covers_every_problem_and_special_shapes(method):
-    found = find_worst_case(method, trials=40, time_limit=300)
+    found = find_worst_case(method, trials=40, time_limit=300, loss=0)
     assert not found.comparison.failed
     assert 1 <= found.ratio <= (found.guarantee or float("inf")) * (1 + 1e-9)
 
@@ -53,7 +53,7 @@ def test_a_method_that_counts_on_prices_is_searched_without_constant_links():
     def by_price(instance):
         return [1 / link.price for link in instance.links]
 
-    found = find_worst_case(by_price, trials=15, time_limit=300)
+    found = find_worst_case(by_price, trials=15, time_limit=300, loss=0)
     assert found.ratio > 1
     assert all(link.price for link in found.instance.links)
 
@@ -144,14 +144,6 @@ def test_the_study_has_a_case_and_a_file_for_every_method():
     assert {path.name for path in RESULTS.glob("*-*.json")} <= {case.file for case in cases}
 
 
-def test_an_affine_family_does_not_stand_in_for_another_class():
-    def generated(kind):
-        return study._generated(study._Case("dndp", "system-optimal", kind, 1.0, "", None))
-
-    assert generated("affine") is not None
-    assert generated("quartic") is None
-
-
 def only(monkeypatch, *rows):
     def cases(folder):
         for problem, method, kind in rows:
@@ -189,8 +181,9 @@ def test_a_second_study_searches_again_only_with_another_effort(cli, monkeypatch
 def test_the_study_in_two_jobs_says_why_a_method_was_not_searched(cli, monkeypatch):
     only(monkeypatch, ("expansion", "dca", "two-levels"), ("potential", "convex", "bounded"))
     assert cli("search", "--study", "--trials", 20, "--jobs", 2, "--out", "out/worst").status == 0
-    searched, refused = pd.read_csv("out/worst/ratios.csv")["found"]
-    assert searched == pytest.approx(find_worst_case("dca", trials=20, time_limit=300).ratio)
+    searched, refused = pd.read_csv("out/worst/ratios.csv")["unaided"]
+    alone = study.search(resolve("dca", "expansion"), "two-levels", {}, study.Effort(6, 300, 20, 0), None)
+    assert searched == pytest.approx(alone.ratio)
     assert np.isnan(refused)
     assert "could not be searched: convex does not apply" in Path("out/worst/README.md").read_text("utf-8")
 
