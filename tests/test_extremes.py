@@ -16,7 +16,7 @@ from mpec.cndp.from_scratch.relaxation import relax
 from mpec.core.errors import UnroutableError
 from mpec.core.run import Ledger, Run
 from mpec.core.settings import Settings
-from mpec.equilibrium.overload import NoFeasibleFlowError
+from mpec.equilibrium.queues.overload import NoFeasibleFlowError
 from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
 from tests.awkward import independent_search
 from tests.extremes import extreme, just_short, nearly_full, odd_pipes, queue, steep_lanes, true_gap, walls_and_queues

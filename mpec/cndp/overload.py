@@ -1,6 +1,6 @@
 r"""The proof that no design carries the demand through the M/M/1 queues.
 
-It extends that of `equilibrium/overload.py`: for lengths $l \ge 0$ on the queues, nothing fits if shortest routes
+It extends that of `equilibrium/queues/overload.py`: for lengths $l \ge 0$ on the queues, nothing fits if shortest routes
 need at least $\sum_e l_e (z_e + y_e)$ for all affordable additions $y$. Here that is worked out exactly.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from mpec.cndp.instance import CapacityInstance
 from mpec.core.types import Floats
-from mpec.equilibrium.overload import exact_dot, least_volume, whole_lengths
+from mpec.equilibrium.queues.overload import exact_dot, least_volume, whole_lengths
 
 _LARGEST_EXACT_POWER = 16
 _ROUNDED_UP = 1 + 1e-12

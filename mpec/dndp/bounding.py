@@ -15,7 +15,7 @@ from mpec.dndp.instance import Dndp
 from mpec.dndp.multiplier_update import NO_LOSS, Sample, SelfishLoss, raised_weight
 from mpec.dndp.relaxation import Relaxation, Step
 from mpec.dndp.transcript import Transcript
-from mpec.equilibrium.overload import NoFeasibleFlowError
+from mpec.equilibrium.queues.overload import NoFeasibleFlowError
 from mpec.wardrop.strong_duality.multipliers import BudgetSearch, Multipliers
 
 # Assignments may cost this share of the gap that is left, and their relative gap stays between the next two.

@@ -4,12 +4,11 @@ from functools import partial
 
 from mpec.core.run import Run
 from mpec.dndp.branching import ProjectSearch
-from mpec.dndp.first_design import find_first_design
+from mpec.dndp.first_design import find_first_design, rounded_relaxation
 from mpec.dndp.instance import Dndp
 from mpec.dndp.kkt import bilevel_model
 from mpec.dndp.local_search import SEARCH_SHARE, LocalSearch
 from mpec.dndp.milp import linear_formulation
-from mpec.dndp.rounding import rounded_relaxation
 from mpec.modelling.formulation import Formulation
 from mpec.modelling.kkt import kkt_formulation
 from mpec.solvers import choose_solver

@@ -26,11 +26,11 @@ from mpec.equilibrium.cost_table import (
     TOLL,
     cost_table,
 )
-from mpec.equilibrium.full_queues import SPARE, FullQueuesError, StandIns
 from mpec.equilibrium.gradient_projection import equalise
 from mpec.equilibrium.latencies import measure_links
 from mpec.equilibrium.newton.sensitivity import respond
-from mpec.equilibrium.overload import LatencyOverflowError, NoFeasibleFlowError, proves_overload
+from mpec.equilibrium.queues.full_queues import SPARE, FullQueuesError, StandIns
+from mpec.equilibrium.queues.overload import LatencyOverflowError, NoFeasibleFlowError, proves_overload
 from mpec.equilibrium.routes import BUFFER_FULL, STRANDED, Routes, Trips, extend_routes, load_links, restore_demands
 from mpec.equilibrium.shortest_paths import Arcs, Workspace
 from mpec.network.graph import Graph
@@ -376,7 +376,7 @@ class Traffic:
         return self._queues[self._flow[self._queues] > linear_from]
 
     def _nearly_overfills(self, lengths: Floats) -> bool:
-        """Whether shortest routes need all the length × capacity there is, but for the headroom (`overload.py`)."""
+        """Whether shortest routes need all the length × capacity there is, but for the headroom (`queues/`)."""
         capacities = self._table[:, CAPACITY]
         needed = self.graph.demand @ self.graph.trip_distances(np.where(capacities > 0, lengths, np.inf))
         return bool(np.inf > needed >= (1 - _HEADROOM) * (lengths @ capacities))

@@ -5,7 +5,7 @@ import numpy as np
 from mpec.core.errors import UnroutableError
 from mpec.core.run import Run
 from mpec.core.types import Floats
-from mpec.equilibrium.overload import NoFeasibleFlowError
+from mpec.equilibrium.queues.overload import NoFeasibleFlowError
 from mpec.expansion.instance import Expansion
 from mpec.expansion.routing import LevelTraffic, Routing, envelope_table
 

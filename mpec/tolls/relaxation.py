@@ -4,7 +4,7 @@ import numpy as np
 
 from mpec.core.errors import UnroutableError
 from mpec.core.run import Run
-from mpec.equilibrium.overload import NoFeasibleFlowError
+from mpec.equilibrium.queues.overload import NoFeasibleFlowError
 from mpec.tolls.instance import Tolls
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mpec
-from mpec.dndp.exchanges import promising_exchanges
+from mpec.dndp.local_search import promising_exchanges
 from mpec.experiments import generate
 from tests.support import fault
 
