@@ -1,6 +1,6 @@
 r"""The proof that no design carries the demand through the M/M/1 queues.
 
-It extends that of `equilibrium/queues/overload.py`: for lengths $l \ge 0$ on the queues, nothing fits if shortest routes
+It extends `equilibrium/queues/overload.py`: for lengths $l \ge 0$ on the queues, nothing fits if shortest routes
 need at least $\sum_e l_e (z_e + y_e)$ for all affordable additions $y$. Here that is worked out exactly.
 """
 
