@@ -29,11 +29,13 @@ _UNROUNDED = 40.0
 def simplified(found: Judged, judge: Judge, loss: float) -> Judged:
     """The simplest instance met whose ratio, less 1, is at least 1 − loss times that of the one found.
 
-    It ends early if the judge's time is up.
+    With no loss, it only drops needless links and OD pairs. It ends early if the judge's time is up.
     """
     simplifier = _Simplifier(found, judge, loss)
     with contextlib.suppress(TimeoutError):
         small = simplifier.without_needless_parts(found)
+        if not loss:
+            return small
         simplifier.round_numbers(small)
         for data in list(in_other_units(small.data))[:_MOST_UNITS]:
             if rescaled := simplifier.accept(data, 1.0):

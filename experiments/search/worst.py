@@ -99,7 +99,7 @@ def find_worst_case(
         on_progress: Is told the number of trials and the largest ratio so far.
         start: Search from this instance alone, by tuning its numbers and dropping links. It fixes problem and class.
         loss: The share of the ratio's excess over 1 that may be given up for fewer links and simpler numbers.
-            With 0, the instance stays as it was found.
+            With 0, only needless links go, and the numbers stay as they were found.
 
     Returns:
         The worst `instance` that was found, with its `ratio`, which is a lower bound on the method's worst case.
@@ -131,7 +131,7 @@ def find_worst_case(
         explored = _from_start(_first(judge, start, method), judge, effort, on_progress)
 
     simple = explored.best
-    if loss and not explored.is_interrupted:
+    if not explored.is_interrupted:
         judge.allow(_SIMPLIFYING_SHARE * time_limit + 1, None)
         simple = simplified(explored.best, judge, loss)
     instance = mpec.from_dict(simple.data | {"name": f"{short_name(method)}-{kind or 'from-start'}"})

@@ -242,6 +242,7 @@ def power_of_two_near(value: float) -> float:
 
 def content_of(instance: Instance) -> str:
     """Defaults are left out, so that a new optional key changes no hash. Nor do labels, such as the links' ids."""
-    labels: dict[str, Any] = {"name": True, "citation": True, "coordinates": True, "links": {"__all__": {"id"}}}
+    labels: dict[str, Any] = dict.fromkeys(("name", "citation", "found_by", "coordinates"), True)
+    labels["links"] = {"__all__": {"id"}}
     data = instance.model_dump(by_alias=True, exclude_defaults=True, exclude=labels)
     return hashlib.sha256(json.dumps([instance.problem, data], sort_keys=True).encode()).hexdigest()[:24]

@@ -1,5 +1,6 @@
 """Where the nodes of a TikZ picture stand. Of several layouts, it takes one with the fewest crossings."""
 
+import math
 from itertools import combinations
 from typing import Any
 
@@ -28,7 +29,7 @@ def layout(instance: Instance, link_length: float) -> Places:
             places = min([places, *_other_layouts(links, places)], key=lambda one: _clutter(one, links))
         places = _left_to_right(places, instance)
     points = np.array(list(places.values()))
-    lengths = [length for tail, head in links if (length := np.linalg.norm(places[tail] - places[head]))]
+    lengths = [length for tail, head in links if (length := math.dist(places[tail], places[head]))]
     scale = min(link_length / np.quantile(lengths or [1.0], 0.2), _LARGEST / (pdist(points).max(initial=0.0) or 1.0))
     return {node: scale * (place - points.min(axis=0)) for node, place in places.items()}
 
