@@ -70,6 +70,9 @@ MARKS = {
     "widenable": Aliases("is_widenable expandable improvable"),
 }
 
+YES = "true", "yes", "1", "1.0", "t", "y", "x", "✓", "✔", "wahr", "vrai", "ja", "oui"
+NO = "false", "no", "0", "0.0", "f", "n", "falsch", "faux", "nein", "non"
+
 _IGNORE = "ignore"
 _UNREMARKABLE = "", "id", "link", "link_id", "name", "index", "note", "notes", "comment", "design", "flow", "geometry"
 # A name that is this similar to a key, by difflib's ratio, is taken for a misspelling of it.

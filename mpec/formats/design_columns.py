@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from mpec.core.errors import InputError
-from mpec.formats.columns import words_of
+from mpec.formats.columns import MARKS, NO, YES, words_of
 
 
 class Unread(NamedTuple):
@@ -18,23 +18,37 @@ class Unread(NamedTuple):
     keys: Collection[str]
     """Those that its reader could have read it as."""
     goes_with: object = None
-    """The name of a column of prices or costs that has gaps, and is filled in just the same rows as this one."""
+    """The name of a column of prices or costs that has gaps, and is filled in just the rows that this one marks."""
+
+
+class _Doubt(NamedTuple):
+    cause: str
+    cells: list[str]
+    """Those that would change the problem."""
+    keys: Collection[str]
+    """What the user may want the column read as."""
 
 
 _UPPER = re.compile(r"max(imum|imal)?|upper|ub|limit|bound|ceiling|[xyzu](max|ub|bar)|max(cap|add|exp|inc|toll)\w*")
 _LOWER = re.compile(r"minimum|lower|lb|floor|[xyzu](min|lb)")
 _PRICE = re.compile(r"\w*(cost|price)s?|\w*kosten|\w*preis|invest\w*|budget|capex|opex|expenses?|expenditure|setup")
-_TOLL = re.compile(r"(max|min)?(tolls?|charges?|booth|gantry)")
-_CAPACITY = re.compile(r"(max)?(cap|capacity|add\w*|exp\w*|widen\w*|increase|lanes?|conductance)")
+_TOLL = re.compile(r"(max|min)?(tolls?|charges?|booth|gantry|tollable|chargeable)")
+_CAPACITY = re.compile(
+    r"(max)?(cap|capacity|add\w*|exp\w*|widen\w*|improv\w*|upgrad\w*|build\w*|increase|lanes?|conductance)"
+)
 # What else a link has limits and costs of.
 _OTHER_SUBJECT = re.compile(
     r"(max)?(speed|height|weight|width|length)|velocity|mph|kph|kmh|grade|slope|time|travel|generali[sz]ed|congested"
-    r"|user|marginal|flow|volume|voc|vc|density|queue|pressure|lat|lon|x|fuel|parking|(north|south|east|west|in|out)"
+    r"|ref|obs|user|marginal|flow|volume|voc|vc|density|queue|pressure|lat|lon|x|fuel|parking|(north|south|east|west|in|out)"
 )
 # Keys of capacity design. One table of roads may serve several problems.
-_OWN_KEYS = ["price"], ["max", "added"]
+_OWN_KEYS = ["price"], ["max", "added"], ["widenable"]
 _ZERO = re.compile(r"0([.,]0*)?")
-_INFINITE = re.compile(r"\+?inf(inity)?|∞|unlimited|none")
+_RULE = re.compile(r"must|mandatory|forced?|require[sd]|prerequisites?|depends?|exclusive|excludes?|conflicts?|mutex")
+_MAY_CHANGE = re.compile(
+    r"candidate|eligible|(expand|widen|upgrad|improv|build|modifi|chang)(e|able|eable)?|tollable|chargeable"
+    r"|fixed|frozen|locked|protected|exempt"
+)
 _NUMBER = re.compile(r"[-+]?[\d.,' ]+(e[-+]?\d+)?")
 _KEYS_OF_LIMITS = "max_added", "max_conductance"
 _KEYS_OF_PRICES = "price", "fixed_cost", "cost"
@@ -52,25 +66,45 @@ def objection(column: Unread, problem: str) -> str | None:
     texts = [str(cell).casefold() for cell in column.cells if cell is not None]
     if not _is_about_the_design(words, problem):
         return None
-    keys: Collection[str]
-    if any(map(_LOWER.fullmatch, words)) or words[:1] == ["min"]:
-        doubt, harmless, keys = "may limit a design from below, which is not modelled", _ZERO, ()
-    elif any(map(_PRICE.fullmatch, words)):
-        doubt, harmless, keys = "may price a design", _ZERO, _KEYS_OF_PRICES
-    elif any(map(_UPPER.fullmatch, words)) or (problem == "tolls" and "cap" in words):
-        doubt, harmless, keys = "may limit a design", _INFINITE, _KEYS_OF_LIMITS
-    elif column.goes_with and all(map(_NUMBER.fullmatch, texts)):
-        doubt = f"may limit or price a design, since it is filled just where {column.goes_with!r:.40} is"
-        harmless, keys = _ZERO, _KEYS_OF_LIMITS + _KEYS_OF_PRICES
-    else:
+    doubt = (
+        _doubt_by_name(words, texts, problem) or _doubt_by_marks(column, words, texts) or _doubt_by_gaps(column, texts)
+    )
+    if doubt is None or not doubt.cells:
         return None
-    weighty = next((text for text in texts if not harmless.fullmatch(text)), None)
-    if weighty is None:
-        return None
-    flags = [f"--column {key}={column.name!s:.40}" for key in keys if key in column.keys]
+    flags = [f"--column {key}={column.name!s:.40}" for key in doubt.keys if key in column.keys]
     reading = f"Read it with {' or '.join(flags)}, or leave" if flags else "Leave"
     remedy = f"{reading} it out with --column ignore={column.name!s:.40}"
-    return f"the column {column.name!r:.40} has {weighty!r:.40}, and {doubt}. {remedy}"
+    return f"the column {column.name!r:.40} has {doubt.cells[0]!r:.40}, and {doubt.cause}. {remedy}"
+
+
+def _doubt_by_name(words: Sequence[str], texts: list[str], problem: str) -> _Doubt | None:
+    numbers = [text for text in texts if re.search(r"\d", text)]
+    not_zero = [text for text in numbers if not _ZERO.fullmatch(text)]
+    if any(map(_LOWER.fullmatch, words)) or list(words[:1]) == ["min"]:
+        return _Doubt("may limit a design from below, which is not modelled", not_zero, ())
+    if any(map(_PRICE.fullmatch, words)):
+        return _Doubt("may price a design", not_zero, _KEYS_OF_PRICES)
+    if any(map(_UPPER.fullmatch, words)) or (problem == "tolls" and "cap" in words):
+        return _Doubt("may limit a design", numbers, _KEYS_OF_LIMITS)
+    if any(map(_RULE.fullmatch, words)):
+        return _Doubt("may set a rule for designs, which is not modelled", [one for one in texts if one not in NO], ())
+    return None
+
+
+def _doubt_by_marks(column: Unread, words: Sequence[str], texts: list[str]) -> _Doubt | None:
+    """A column of yes and no. One that marks just the links which have a price or a cost adds nothing."""
+    if not {*texts} <= {*YES, *NO}:
+        return None
+    marked = [text for text in texts if text in YES]
+    is_telling = any(map(_MAY_CHANGE.fullmatch, words)) and len(marked) < len(column.cells) and not column.goes_with
+    return _Doubt("may say which links a design can change", marked if is_telling else [], MARKS)
+
+
+def _doubt_by_gaps(column: Unread, texts: list[str]) -> _Doubt | None:
+    if not column.goes_with or not all(map(_NUMBER.fullmatch, texts)):
+        return None
+    cause = f"may limit or price a design, since it is filled just where {column.goes_with!r:.40} is"
+    return _Doubt(cause, texts, _KEYS_OF_LIMITS + _KEYS_OF_PRICES)
 
 
 def _is_about_the_design(words: Sequence[str], problem: str) -> bool:

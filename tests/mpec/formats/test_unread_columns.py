@@ -80,6 +80,12 @@ def test_cases_with_no_pair_in_common_and_cases_of_links(cli, enter):
     assert travel_time(cli("assign", ".", "--option", "select=year=2030", "--json")) == 720
 
 
+def test_a_column_that_only_describes_each_pair_splits_nothing(cli, enter):
+    enter("scenarios")
+    Path("trips.csv").write_text("from,to,demand,time,trips_per_day\n1,2,80,18,9\n2,3,2,5,7\n")
+    assert travel_time(cli("assign", ".", "--json")) == 1450
+
+
 def test_parts_of_one_demand_may_be_added(cli, enter):
     enter("scenarios")
     assert "split by the column 'scenario'" in cli("assign", ".", "--option", "repeated_trips=add").err
@@ -135,7 +141,10 @@ def test_a_column_that_may_close_a_link_is_refused(cli, name, road, path):
     cli("assign", ".").assert_refused(f"'{name}'", f"--column ignore={name}")
 
 
-@pytest.mark.parametrize(("name", "road", "path"), [("class", "A", "B"), ("name", "Rail", "Walk"), ("car", "1", "1")])
+@pytest.mark.parametrize(
+    ("name", "road", "path"),
+    [("class", "A", "B"), ("name", "Rail", "Walk"), ("car", "1", "1"), ("mode", "car", "car;bus")],
+)
 def test_a_column_that_closes_none_is_not(cli, name, road, path):
     two_roads(name, road, path)
     assert travel_time(cli("assign", ".", "--json")) == 115
@@ -166,10 +175,15 @@ def test_such_columns_by_their_gaps_and_in_other_formats_and_problems(cli):
         ("tolls", {"toll_cap": 5}, "toll_cap"),
         ("tolls", {"upper_bound": 5}, "upper_bound"),
         ("dndp", {"cost": [1, None], "maintenance_cost": 2}, "maintenance_cost"),
+        ("dndp", {"cost": [1, 2], "must_build": ["yes", "no"]}, "must_build"),
+        ("dndp", {"cost": [0, 2], "candidate": [0, 1]}, "candidate"),
+        ("cndp", {"price": 1, "can_expand": [True, False]}, "can_expand"),
+        ("tolls", {"toll_exempt": [1, 0]}, "toll_exempt"),
     ]:
         with pytest.raises(mpec.InputError, match=f"ignore={name}"):
             mpec.from_frames(roads.assign(**columns), {(1, 3): 1}, problem=problem)
     assert mpec.from_frames(roads.assign(price=1, max_added=2), {(1, 3): 1}, problem="tolls")
+    assert mpec.from_frames(roads.assign(cost=[None, 2], candidate=[0, 1], bound="NB"), {(1, 3): 1}, problem="dndp")
     Path("trips.csv").write_text("from,to,demand\n1,2,1\n")
     Path("link.csv").write_text("from_node_id,to_node_id,vdf_fftt,vdf_cap,price,ub\n1,2,1,1,1,5\n")
     Path("net.tntp").write_text("~ init_node term_node capacity length free_flow_time b power ub\n1 2 1 1 1 1 1 5 ;\n")

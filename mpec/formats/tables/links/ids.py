@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+from mpec.core.files.text import UNREADABLE
 from mpec.formats.columns import ENDS, Aliases, words_of
 from mpec.formats.roads.network import Data
 from mpec.formats.tables.reading.cells import is_missing, node_or_none
@@ -51,20 +52,22 @@ def _ends_like_an_id(words: Sequence[str]) -> bool:
 
 
 def tells_links_apart(table: InputTable, position: int) -> bool:
-    """Whether every row has a value there, and rows with the same value join the same two nodes."""
+    """Whether every row has a readable value there, and rows with the same value join the same two nodes."""
     joined = defaultdict(set)
     tails, heads = (table.column(table.positions[end]) for end in ENDS)
     for cell, tail, head in zip(table.column(position), tails, heads, strict=True):
-        if is_missing(cell):
+        if is_missing(cell) or UNREADABLE in str(cell) or not str(cell).isprintable():
             return False
         joined[str(cell)].add(frozenset([str(tail), str(head)]))
     return all(len(pairs) == 1 for pairs in joined.values())
 
 
 def id_in(entry: Entry, key: str) -> int | str | None:
-    """A cell that would be refused as a node, such as 1.5 in a workbook, is kept as it is written."""
+    """As a node is read, but a number such as 1.5 in a workbook is kept as it is written."""
     if not (text := entry.text(key)):
         return None
+    if UNREADABLE in text or not text.isprintable():
+        return entry.node(key)
     link_id = node_or_none(entry.cells[key])
     return text if link_id is None else link_id
 

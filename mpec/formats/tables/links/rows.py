@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -134,6 +135,7 @@ def read_links(sheet: Sheet, problem: str, how: TableReading, costs: Collection[
     uses.warn(sheet.source)
     _warn_of_near_twins(found.nodes, "nodes", sheet.source)
     _warn_of_near_twins((link["project"] for link in found.links if "project" in link), "projects", sheet.source)
+    _warn_of_near_twins((link["id"] for link in found.links if "id" in link and "sizes" in link), "pipes", sheet.source)
     return found
 
 
@@ -272,7 +274,7 @@ def _warn_of_near_twins(names: Iterable[Node], things: str, source: str) -> None
     """Warn of names that differ only in case, in spaces, in hyphens or in leading zeros."""
     first_spellings: dict[str, Node] = {}
     for name in dict.fromkeys(names):
-        bare = re.sub(r"^[0+]+|\s|(?<=[^\W\d])[-_.]+", "", str(name).casefold())
+        bare = re.sub(r"^[0+]+|\s|(?<=[^\W\d])[-_.]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
         first = first_spellings.setdefault(bare, name)
         if first != name:
             _log.warning("%s: %r and %r are read as two different %s", source, first, name, things)

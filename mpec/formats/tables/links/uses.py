@@ -61,11 +61,15 @@ class Uses:
             self._is_closed_if_empty = bool(_LISTS_ALL.search(name))
             return
         for position in table.unread:
-            texts = dict.fromkeys(str(cell) for cell in table.column(position) if not is_missing(cell))
-            if keys := self._keys_for(table.names[position], texts):
+            cells = dict.fromkeys("" if is_missing(cell) else str(cell) for cell in table.column(position))
+            if all(self._expanded(cell) & self._cars for cell in cells):  # No table bans cars from every link.
+                continue
+            texts = [cell for cell in cells if cell]
+            keys = self._keys_for(table.names[position], texts)
+            if keys and not table.positions.keys() >= set(keys):
                 name = f"{table.names[position]!s:.40}"
                 flags = " or ".join(f"--column {key}={name}" for key in [*keys, "ignore"])
-                listed = ", ".join(f"{text!r:.30}" for text in list(texts)[:4])
+                listed = ", ".join(f"{text!r:.30}" for text in texts[:4])
                 raise InputError(
                     f"{table.header}: the column {name!r} has {listed}, and may close links to cars; say {flags}"
                 )

@@ -13,8 +13,8 @@ from mpec.formats.tables.reading.table import MOST_TITLE_ROWS, InputTable
 
 # The words in the name of a column whose rows are alternatives, and never hold together.
 _CASE = re.compile(
-    r"scenarios?|scen|szenario|cases?|variant|realisation|realization|sample|replication|stage|horizon|years?|jahr"
-    r"|season|month|week|date|day|weekday|daytype|period|tod|timeslice|slice|slot|interval|hour|peak"
+    r"scenarios?|scen|szenario|cases?|variant|realisation|realization|replication|stage|horizon|years?|jahr"
+    r"|season|month|week|date|day|weekday|daytype|period|tod|timeslice|slice|slot|interval|hour"
 )
 # The same words can say how a number is measured, as in trips_per_hour.
 _MEASURE = re.compile(r"per|factor|share|volume|flow|demand|trips|capacity|cap|speed|count|cost|toll")
@@ -67,7 +67,7 @@ def _listed(cells: Iterable[object]) -> str:
 
 def _names_a_case(name: object) -> bool:
     words = words_of(name)
-    if plain_name(name) in ("time", "t", "start_time", "departure_time", "time_of_day"):
+    if plain_name(name) in ("start_time", "departure_time", "time_of_day"):
         return True
     return any(map(_CASE.fullmatch, words)) and not any(map(_MEASURE.fullmatch, words))
 

@@ -8,6 +8,7 @@ from numbers import Real
 
 from mpec.core.files.text import UNREADABLE
 from mpec.core.instance import one_spelling
+from mpec.formats.columns import NO, YES
 
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?inf(inity)?", re.IGNORECASE)
 # Such as 1 234,5 or 1'234.5.
@@ -25,10 +26,7 @@ _TOTAL = re.compile(
     r"|(ins)?gesamt\W*|all|totale|totaal|totalt|somme|suma|summa|soma|σ|∑|合计|总计|合計|итого"
 )
 _MISSING = "na", "nan", "n/a", "null", "-", "--", "–", "—"
-_TRUTHS = {
-    **dict.fromkeys(["true", "yes", "1", "1.0", "t", "y", "x", "✓", "✔", "wahr", "vrai", "ja", "oui"], True),
-    **dict.fromkeys(["false", "no", "0", "0.0", "f", "n", "falsch", "faux", "nein", "non"], False),
-}
+_TRUTHS = dict.fromkeys(YES, True) | dict.fromkeys(NO, False)
 
 
 class Numbers:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from mpec.core.errors import InputError
-from mpec.formats.columns import Columns, Renaming, is_remarkable, match, misspelt, one_each
+from mpec.formats.columns import NO, Columns, Renaming, is_remarkable, match, misspelt, one_each
 from mpec.formats.design_columns import Unread
 from mpec.formats.tables.reading.cells import Numbers, is_missing, is_total, read_node, read_truth
 from mpec.formats.tables.reading.sheets import Sheet, SheetRow
@@ -139,7 +139,7 @@ class InputTable:
     def unread_columns(self) -> list[Unread]:
         """For the check of what may limit or price a design."""
         priced = [self.positions[key] for key in _PRICES if key in self.positions]
-        gaps = {self.names[position]: self._gaps(position) for position in priced}
+        gaps = {self.names[position]: list(map(is_missing, self.column(position))) for position in priced}
         columns = []
         for position in self.unread:
             cells = [None if is_missing(cell) else cell for cell in self.column(position)]
@@ -149,7 +149,8 @@ class InputTable:
         return columns
 
     def _gaps(self, position: int) -> list[bool]:
-        return list(map(is_missing, self.column(position)))
+        """For each row, whether its cell is empty or says no."""
+        return [is_missing(cell) or str(cell).lower() in NO for cell in self.column(position)]
 
     def refuse_unknown_values(self, keys: Collection[str]) -> None:
         """For keys whose empty cell has a meaning of its own, which a value that is not known must not be given.
