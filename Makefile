@@ -35,7 +35,7 @@ test-floors:
 # JOBS pages run at once, on one core each, and the longest start first. A page that fails stops no other.
 # What has been measured is kept in results/*/run, and reused while the code that it measured stays the same.
 PAGES := ladder rey-levin tolls levin-rey worst-cases cndp potential assignment budgeted-cities expansion score \
-	budgeted-cndp classics
+	max-widened budgeted-cndp classics
 
 results: $(VENV)/.installed
 	$(MAKE) --keep-going --output-sync --no-print-directory --jobs $(JOBS) $(PAGES:%=page-%)

@@ -22,6 +22,7 @@ from mpec.experiments.reproduce import (
     expansion,
     ladder,
     levin_rey,
+    max_widened,
     potential,
     rey_levin,
     score,
@@ -43,6 +44,7 @@ REPRODUCTIONS: dict[str, Reproduction] = {
     "rey-levin": rey_levin.REPRODUCTION,
     "classics": classics.REPRODUCTION,
     "budgeted-cities": budgeted_cities.REPRODUCTION,
+    "max-widened": max_widened.REPRODUCTION,
     "score": score.REPRODUCTION,
 }
 

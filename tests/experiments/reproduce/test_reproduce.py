@@ -156,3 +156,12 @@ def test_rey_and_levin(cli):
     assert (published["ours"][0], published["Rey (2020)"][0]) == ("5,678.14", "5,680.2")
     assert pd.read_csv("out/rey-levin/totals.csv")["cases"].iloc[-1] == 3
     assert set(pd.read_csv("out/rey-levin/heuristics.csv")["method"]) >= {"greedy", "system-optimal"}
+
+
+@pytest.mark.needs_data("SiouxFalls")
+@pytest.mark.slow
+def test_sioux_falls_with_few_widened_links(cli):
+    assert list(reproduced(cli, "max-widened", "proofs")["k"]) == [0, 1]
+    exact = pd.read_csv("out/max-widened/results.csv").query("method == 'exact'")
+    assert list(exact["status"]) == ["optimal"] * 2
+    assert exact["objective"].iloc[1] < exact["confirmed_bound"].iloc[0]
