@@ -73,4 +73,4 @@ _HOMES = (
 )
 
 
-__getattr__, __dir__ = lazy_names(__name__, __all__, _HOMES, subpackages=["experiments", "variants"])
+__getattr__, __dir__ = lazy_names(__name__, __all__, _HOMES, subpackages=["blocks", "experiments", "variants"])

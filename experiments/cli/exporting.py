@@ -29,6 +29,7 @@ def export(
     from mpec.core.files.records import format_json
     from mpec.experiments.instances import load
     from mpec.modelling import export as writer
+    from mpec.models import solve_as_written
 
     if out.suffix.lower() not in writer.FORMATS:
         raise mpec.InputError(f"{out}: the name must end in {', '.join(writer.FORMATS)}")
@@ -41,7 +42,7 @@ def export(
     files = writer.export(formulation, out, overwrite=force, is_native=complementarity)
     if not json:
         print(f"Wrote {', '.join(map(str, files))}. The model {model} is {writer.describe(formulation)}.", flush=True)
-    details = mpec.solve_formulation(formulation, time_limit=time_limit, gap=1e-7).details if solve else {}
+    details = solve_as_written(formulation, time_limit=time_limit, gap=1e-7).details if solve else {}
     bound = details.get("model_bound")
     is_solved = details.get("model_is_solved", False)
     if json:

@@ -41,7 +41,7 @@ _COST_MARGIN = 1.1
 _NEXT_START = 0.01
 _FAR = 10
 # These variables serve only the relaxations of the exact methods. So does each constraint in which one occurs.
-_FOR_RELAXATIONS = "link_time", "delay", "crowding", "link_delay", "paid"
+_FOR_RELAXATIONS = "link_time", "paid"
 
 _Fraction = Annotated[float, Field(gt=0, lt=1)]
 
@@ -104,7 +104,8 @@ def _solve(instance: CapacityInstance | Tolls, run: Run, schedules: list[_Schedu
             run.offer(bilevel.design())
             _note_status(program.failure, run)
             # Any t above the largest product would give the same point again.
-            largest = max((pair.first.value * pair.second.value for pair in bilevel.open_pairs), default=0.0)
+            pairs = bilevel.relations.open_pairs
+            largest = max((pair.first.value * pair.second.value for pair in pairs), default=0.0)
             relaxation = min(relaxation, largest / unit)
             if relaxation <= last * (1 + RESOLUTION):
                 break
@@ -133,18 +134,13 @@ def _regularised(bilevel: BilevelModel, run: Run) -> "Program":
     from mpec.heuristics.baselines.ipopt import Program
 
     model = bilevel.model
-    block = bilevel.fresh_block()
-    block.rows = pyo.ConstraintList()
-    for result, left, right, _ in bilevel.products:
-        block.rows.add(result == left * right)
-    for result, argument, shape, _ in bilevel.curves:
-        block.rows.add(result == shape.at(argument))
+    model.cuts.deactivate()
     constraints = [row for row in model.component_data_objects(pyo.Constraint, active=True) if _is_needed(row)]
 
     cost = sum(model.flow[link] * model.time[link] for link in model.links)
     if isinstance(bilevel.instance, CapacityInstance):
-        cost += bilevel.instance.investment_weight * sum(model.spent.values())
-    products = [pair.first * pair.second for pair in bilevel.open_pairs]
+        cost += bilevel.instance.investment_weight * model.investment
+    products = [pair.first * pair.second for pair in bilevel.relations.open_pairs]
     return Program(cost, constraints, products, should_stop=lambda: not run.remaining)
 
 
@@ -155,7 +151,7 @@ def _is_needed(constraint: Any) -> bool:
 
 def _first_point(bilevel: BilevelModel, program: "Program", run: Run) -> Floats:
     """The first design with its equilibrium, as far as the evaluator gives it. Other variables start near 0."""
-    bilevel.suggest(run.design, run.flows)
+    bilevel.relations.suggest(run.design, run.flows)
     for link, flow in bilevel.model.flow.items():
         flow.set_value(abs(float(run.flows[link])), skip_validation=True)
     values = [variable.value or 0.0 for variable in program.variables]

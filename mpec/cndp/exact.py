@@ -108,7 +108,7 @@ def _by_model_over_routes(instance: CapacityInstance, run: Run, local_search: bo
 
 
 def _kkt_formulation(instance: CapacityInstance, cost_limit: float) -> Formulation:
-    return kkt_formulation(bilevel_model(instance, cost_limit))
+    return kkt_formulation(bilevel_model(instance, cost_limit, every_design=True))
 
 
 MODELS = {"kkt": _kkt_formulation, "milp": linear_formulation}

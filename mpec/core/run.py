@@ -234,6 +234,7 @@ class Run:
         self._deadline = ledger.started + settings.time_limit
         self._units = Units()
         self._prover = ""
+        self._cost_limit = math.inf
 
     def offer(self, design: Design) -> float:
         """Have the evaluator score a design, and keep it if it is the best.
@@ -336,7 +337,7 @@ class Run:
     @property
     def cutoff(self) -> float:
         """A bound that would close the gap. Only designs below it are worth looking for."""
-        return self.objective * (1 - _SHARE_OF_GAP * self.settings.tolerance)
+        return min(self.objective * (1 - _SHARE_OF_GAP * self.settings.tolerance), self._cost_limit / self._units.cost)
 
     @property
     def remaining(self) -> float:
@@ -358,6 +359,8 @@ class Run:
     @property
     def is_closed(self) -> bool:
         """Whether the bound is within the gap of the best design."""
+        if self.lower_bound >= self._cost_limit / self._units.cost:
+            return True
         return self.lower_bound >= self.objective * (1 - max(self.settings.tolerance, self.sitting.sufficient_gap))
 
     def share(self, fraction: float) -> Self:
@@ -370,6 +373,18 @@ class Run:
         """The same run. When it raises the bound, the result's `details` name this prover."""
         view = copy.copy(self)
         view._prover = prover
+        return view
+
+    def below(self, cost_limit: float) -> Self:
+        """The same run, which looks only for designs below this cost, and is closed once its bound reaches it."""
+        view = copy.copy(self)
+        view._cost_limit = min(self._cost_limit, cost_limit * self._units.cost)
+        return view
+
+    def with_cost_unit(self, unit: float) -> Self:
+        """The same run, speaking of costs in this unit."""
+        view = copy.copy(self)
+        view._units = self._units._replace(cost=self._units.cost * unit)
         return view
 
     def afresh(self, lower_bound: float, gap: float) -> Self:

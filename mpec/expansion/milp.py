@@ -1,7 +1,6 @@
 """Capacity expansion as a mixed-integer linear relaxation: the delays under perspective tangents."""
 
 from collections.abc import Collection, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from mpec.core.run import Run
 from mpec.core.types import Floats
 from mpec.expansion.instance import Expansion
 from mpec.expansion.local_search import LocalSearch
-from mpec.expansion.minlp import levels_model, read_design
+from mpec.expansion.minlp import cheapest_ranges, levels_model, read_design
 from mpec.modelling.formulation import Formulation
 from mpec.optimisation.outer_approximation import Points, approximate
 
@@ -32,15 +31,42 @@ def linear_formulation(
     The continuous relaxation is the convex envelope. `utilisations` adds points q, by link and level.
     """
     model = levels_model(instance, cost_limit)
-    model.tangents = pyo.ConstraintList()
-    for key, flow in model.level_flow.items():
+    model.tangent = pyo.Constraint(pyo.Any, doc="By link, level and number: the delay lies above a perspective tangent")
+    least, most = cheapest_ranges(instance, cost_limit)
+    for key in model.levels:
         capacity = instance.levels.capacities[key]
-        if not capacity:
-            continue
-        least, most = model.ranges[key]
-        for q in [*_first_points(least / capacity, most / capacity), *utilisations.get(key, ())]:
-            model.tangents.add((1 - q) ** 2 * model.delay[key] >= flow / capacity - q**2 * model.is_chosen[key])
-    return Formulation(instance, model, cost_limit, is_relaxation=True, design=partial(read_design, model, instance))
+        if capacity and least[key] <= most[key]:
+            points = [*_first_points(least[key] / capacity, most[key] / capacity), *utilisations.get(key, ())]
+            for number, q in enumerate(points):
+                model.tangent[*key, number] = _tangent(model, instance, key, q)
+    return Formulation.of(instance, model, cost_limit, read_design, is_relaxation=True)
+
+
+def whole_model(instance: Expansion, cost_limit: float) -> pyo.ConcreteModel:
+    """The model that stays a relaxation under further constraints. A level may then carry any flow that fits."""
+    model = levels_model(instance, cost_limit)
+    model.del_component("dominance")
+    keys = [key for key in model.levels if instance.levels.capacities[key]]
+    points = _first_points(0.0, 1.0)
+    model.tangent = pyo.Constraint(
+        keys, range(len(points)), rule=lambda _, *index: _tangent(model, instance, index[:2], points[index[2]])
+    )
+    return model
+
+
+def missing_tangents(model: pyo.Block, instance: Expansion) -> list[Any]:
+    """The tangent at each level's utilisation in the solution that the model holds."""
+    capacities = instance.levels.capacities
+    return [
+        _tangent(model, instance, key, min(flow.value / capacities[key], _FULLEST_ADDED))
+        for key, flow in model.level_flow.items()
+        if flow.value > _LEAST_FLOW * capacities[key] > 0
+    ]
+
+
+def _tangent(model: pyo.Block, instance: Expansion, key: tuple[int, ...], q: float) -> Any:
+    below = model.level_flow[key] / instance.levels.capacities[key] - q**2 * model.is_chosen[key]
+    return (1 - q) ** 2 * model.delay[key] >= below
 
 
 def _first_points(least: float, most: float) -> list[float]:

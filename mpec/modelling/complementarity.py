@@ -44,28 +44,42 @@ def with_native_complementarity(model: pyo.Block) -> pyo.Block:
     return model
 
 
+def sides_of(pair: Any) -> list[Any]:
+    """The two expressions of a complementarity that may not be negative."""
+    return [_slack(side, pair) for side in pair._args]
+
+
 def _slacks(component: Complementarity) -> list[list[Any]]:
-    """For each active pair, the two expressions that may not be negative."""
-    return [[_slack(side, component.name) for side in pair._args] for pair in component.values() if pair.active]
+    """An index that was never given a pair has none."""
+    return [sides_of(pair) for pair in component.values() if pair.active and hasattr(pair, "_args")]
 
 
 def _constraint_switches(block: pyo.Block, component: Complementarity, sos1: bool) -> None:
     slacks = _slacks(component)
     big_ms = [[_upper_bound(slack) for slack in pair] for pair in slacks]
-    indices = range(len(slacks))
-    by_sos = [index for index in indices if sos1 or None in big_ms[index]]
-    by_binary = sorted(set(indices) - set(by_sos))
+    # A side that its bounds fix at 0 leaves nothing to choose.
+    is_open = [0 not in pair for pair in big_ms]
+    by_sos = [index for index, pair in enumerate(big_ms) if is_open[index] and (sos1 or None in pair)]
+    by_binary = sorted({index for index in range(len(slacks)) if is_open[index]} - set(by_sos))
 
-    block.slack = pyo.Var(indices, range(2), domain=pyo.NonNegativeReals)
-    block.is_first = pyo.Var(by_binary, domain=pyo.Binary)
-    block.rows = pyo.ConstraintList()
-    for (index, side), slack in block.slack.items():
-        block.rows.add(slack == slacks[index][side])
-        if index in block.is_first:
-            may_be_positive = block.is_first[index] if side == 0 else 1 - block.is_first[index]
-            block.rows.add(slack <= max(big_ms[index][side], 0.0) * may_be_positive)
+    block.is_first = pyo.Var(by_binary, domain=pyo.Binary, doc="Only the pair's first side may be positive")
+    block.slack = pyo.Var(by_sos, range(2), domain=pyo.NonNegativeReals, doc="A side of a pair with no big M")
+    block.sign = pyo.Constraint(range(len(slacks)), range(2), doc="No side is negative")
+    block.switch = pyo.Constraint(range(len(slacks)), range(2), doc="At most one side is positive")
+    for index, pair in enumerate(slacks):
+        for side, slack in enumerate(pair):
+            if (index, side) in block.slack:
+                block.switch[index, side] = block.slack[index, side] == slack
+                continue
+            if not (slack.is_variable_type() and slack.has_lb() and slack.lb >= 0):
+                block.sign[index, side] = slack >= 0
+            if index in block.is_first:
+                may_be_positive = block.is_first[index] if side == 0 else 1 - block.is_first[index]
+                block.switch[index, side] = slack <= max(big_ms[index][side], 0.0) * may_be_positive
     if by_sos:
-        block.either = pyo.SOSConstraint(by_sos, sos=1, rule=lambda block, index: list(block.slack[index, :]))
+        block.either = pyo.SOSConstraint(
+            by_sos, sos=1, rule=lambda block, index: [block.slack[index, 0], block.slack[index, 1]]
+        )
 
 
 def _upper_bound(expression: Any) -> Any:
@@ -74,8 +88,8 @@ def _upper_bound(expression: Any) -> Any:
     return upper
 
 
-def _slack(inequality: object, name: str) -> Any:
+def _slack(inequality: object, pair: Any) -> Any:
     if not isinstance(inequality, InequalityExpression):
-        raise SolverError(f"each side of the complementarity {name} must be one inequality")
+        raise SolverError(f"each side of the complementarity {pair.name} must be one inequality")
     smaller, larger = inequality.args
     return larger - smaller

@@ -1,13 +1,12 @@
-"""The blocks that the KKT model and its linear relaxation share."""
+"""The cuts that the KKT model and its linear relaxation share."""
 
 from typing import TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.mpec import Complementarity, complements
 
-from mpec.modelling.bilevel import BilevelModel, Congestion, Curve, Product, Variable
+from mpec.modelling.relations import Congestion, Curve, Product, Variable, cuts_of, relations_of
 
 # For some variables, the values at which their intervals are split and tangents are added.
 Breakpoints: TypeAlias = ComponentMap
@@ -19,23 +18,21 @@ _EVEN_TANGENTS = 7
 _LOW_TANGENTS = 8
 
 
-def constraint_pairs(block: pyo.Block, bilevel: BilevelModel) -> None:
-    """Of each open pair, one side is 0."""
-    pairs = bilevel.open_pairs
-    block.pairs = Complementarity(
-        range(len(pairs)), rule=lambda _, index: complements(pairs[index].first >= 0, pairs[index].second >= 0)
-    )
-
-
-def constraint_cuts(block: pyo.Block, bilevel: BilevelModel, breakpoints: Breakpoints) -> None:
-    """Tangents to the curves and to each link's total time, and McCormick's planes below the products."""
-    block.cuts = pyo.ConstraintList()
-    for curve in bilevel.curves:
-        _add_tangents(block.cuts, curve, _tangent_points(curve.argument, breakpoints))
-    for congestion in bilevel.congestions:
-        _add_tangent_planes(block.cuts, congestion, _tangent_points(congestion.utilisation, breakpoints))
-    for product in bilevel.products:
-        _add_mccormick_planes(block.cuts, product)
+def constraint_cuts(model: pyo.Block, breakpoints: Breakpoints) -> None:
+    """Add linear inequalities that hold within the variables' bounds, in place of any earlier ones."""
+    relations = relations_of(model)
+    cuts = cuts_of(model)
+    for name in ("tangents", "tangent_planes", "mccormick"):
+        cuts.del_component(name)
+    cuts.tangents = pyo.ConstraintList(doc="Tangents to each curve")
+    cuts.tangent_planes = pyo.ConstraintList(doc="Tangent planes below each link's total time")
+    cuts.mccormick = pyo.ConstraintList(doc="McCormick's planes below each product")
+    for curve in relations.curves:
+        _add_tangents(cuts.tangents, curve, _tangent_points(curve.argument, breakpoints))
+    for congestion in relations.congestions:
+        _add_tangent_planes(cuts.tangent_planes, congestion, _tangent_points(congestion.utilisation, breakpoints))
+    for product in relations.products:
+        _add_mccormick_planes(cuts.mccormick, product)
 
 
 def _add_tangents(cuts: pyo.ConstraintList, curve: Curve, points: list[float]) -> None:

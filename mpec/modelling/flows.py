@@ -1,35 +1,82 @@
 """Multicommodity flow, grouped by origin, as blocks of a Pyomo model. The model must have the set `links`."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from mpec.core.types import Mask
-from mpec.network.graph import Graph
+from mpec.network.graph import Graph, Node
+from mpec.network.trips import TripInstance
 
 
-def variable_flows(model: pyo.Block, graph: Graph, matters: Mask) -> None:
-    """`matters` says, by origin and arc, which flows get a variable."""
-    origin_demand = np.add.reduceat(graph.demand, graph.first_trip[:-1])
-    model.arcs = pyo.Set(initialize=[tuple(pair) for pair in np.argwhere(matters).tolist()], dimen=2)
-    ends = ((origin, int(end[arc])) for origin, arc in model.arcs for end in (graph.tail, graph.head))
-    model.nodes = pyo.Set(initialize=list(dict.fromkeys(ends)), dimen=2)
-    model.flow = pyo.Var(model.links, bounds=(0, graph.demand.sum()))
-    model.origin_flow = pyo.Var(model.arcs, bounds=lambda _, origin, arc: (0, origin_demand[origin]))
+class OriginArc(NamedTuple):
+    """An origin and an arc that its flow can use. Nodes are by their names."""
+
+    key: tuple[Any, ...]
+    """(origin, link), and in an undirected network (origin, link, the node at which the flow enters it)."""
+    origin: Node
+    link: int
+    tail: Node
+    head: Node
 
 
-def constraint_conservation(model: pyo.Block, graph: Graph) -> None:
-    """Each origin's flow is conserved at each node, and a link's flow is the sum over the origins."""
-    balance: dict[tuple[int, int], Any] = defaultdict(float)
+def origin_arcs(instance: TripInstance, matters: Mask) -> list[OriginArc]:
+    """`matters` says, by origin and arc, which flows get a variable.
+
+    No route leaves a zone but its origin, and none returns to its origin. So a zone needs only one name.
+    """
+    graph = instance.graph
+    names = graph.labels
+    arcs = []
+    for row, arc in np.argwhere(matters).tolist():
+        origin, tail, head = names[graph.origins[row]], names[graph.tail[arc]], names[graph.head[arc]]
+        link = int(graph.link[arc])
+        if head != origin:
+            index = (origin, link) if instance.directed else (origin, link, tail)
+            arcs.append(OriginArc(index, origin, link, tail, head))
+    return arcs
+
+
+def demands(graph: Graph) -> dict[tuple[Node, Node], float]:
+    """By the names of an OD pair's origin and destination."""
+    trips = zip(graph.source.tolist(), graph.sink.tolist(), graph.demand.tolist(), strict=True)
+    return {(graph.labels[source], graph.labels[sink]): demand for source, sink, demand in trips}
+
+
+def variable_flows(model: pyo.Block, graph: Graph, arcs: list[OriginArc]) -> None:
+    from_origin: dict[Node, float] = defaultdict(float)
+    for (origin, _), demand in demands(graph).items():
+        from_origin[origin] += demand
+    ends = dict.fromkeys((arc.origin, node) for arc in arcs for node in (arc.tail, arc.head))
+    model.od_pairs = pyo.Set(initialize=list(demands(graph)), dimen=2, doc="(origin, destination)")
+    model.origin_links = pyo.Set(initialize=[arc.key for arc in arcs], doc="(origin, a link that it can use)")
+    model.origin_nodes = pyo.Set(initialize=list(ends), dimen=2, doc="(origin, a node that it can pass)")
+    model.flow = pyo.Var(model.links, bounds=(0, graph.demand.sum()), doc="v: the flow on a link")
+    model.origin_flow = pyo.Var(
+        model.origin_links,
+        bounds=lambda _, origin, *link: (0, from_origin[origin]),
+        doc="f: the flow from one origin on a link",
+    )
+
+
+def constraint_conservation(model: pyo.Block, graph: Graph, arcs: list[OriginArc]) -> None:
+    balance: dict[tuple[Node, Node], Any] = defaultdict(float)
     on_link = defaultdict(list)
-    for (origin, arc), flow in model.origin_flow.items():
-        balance[origin, graph.tail[arc]] += flow
-        balance[origin, graph.head[arc]] -= flow
-        on_link[graph.link[arc]].append(flow)
-    for origin, source, sink, demand in zip(graph.origin_of, graph.source, graph.sink, graph.demand, strict=True):
-        balance[origin, source] -= demand
-        balance[origin, sink] += demand
-    model.conservation = pyo.Constraint(model.nodes, rule=lambda _, origin, node: balance[origin, node] == 0)
-    model.link_flow = pyo.Constraint(model.links, rule=lambda _, link: model.flow[link] == sum(on_link[link]))
+    for arc in arcs:
+        flow = model.origin_flow[arc.key]
+        balance[arc.origin, arc.tail] += flow
+        balance[arc.origin, arc.head] -= flow
+        on_link[arc.link].append(flow)
+    for (origin, destination), demand in demands(graph).items():
+        balance[origin, origin] -= demand
+        balance[origin, destination] += demand
+    model.conservation = pyo.Constraint(
+        model.origin_nodes,
+        rule=lambda _, origin, node: balance[origin, node] == 0,
+        doc="Each origin's flow is conserved at each node",
+    )
+    model.link_flow = pyo.Constraint(
+        model.links, rule=lambda _, link: model.flow[link] == sum(on_link[link]), doc="v = Σ f over the origins"
+    )

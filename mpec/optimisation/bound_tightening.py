@@ -82,12 +82,14 @@ class Tightener:
         """Try the design of the relaxation's solution."""
         self.mccormick.load(region.point)
         before = self.run.objective
-        if self.run.offer(self.mccormick.bilevel.design()) < before * (1 - _LEAST_IMPROVEMENT):
+        self.run.offer(self.mccormick.bilevel.design())
+        if self.run.objective < before * (1 - _LEAST_IMPROVEMENT):
             self._polish(self.run.design)
             self._anchor = self._at_incumbent()
 
     def _at_incumbent(self) -> Floats:
-        self.mccormick.bilevel.suggest(self.run.design, self.run.flows)
+        if self.run.objective < np.inf:
+            self.mccormick.bilevel.relations.suggest(self.run.design, self.run.flows)
         return self.mccormick.values()
 
     def relax(self, region: Region) -> None:
@@ -102,13 +104,13 @@ class Tightener:
             return
         self._program.load(mccormick.rows(box, self.run.cutoff, hints), box, region.basis)
         found = self._program.minimise(mccormick.costs, self.run.remaining)
-        region.bound = max(region.bound, found.bound)
+        region.bound = max(region.bound, found.bound + mccormick.constant)
         if region.bound >= self.run.cutoff:
             region.bound = np.inf
         elif found.point is not None:
             region.point = found.point
             region.basis = self._program.basis
-            _use_reduced_costs(box, found, self.run.cutoff)
+            _use_reduced_costs(box, found, self.run.cutoff - mccormick.constant)
 
     def tighten_bounds(self, region: Region, columns: Indices, pairs: Indices) -> None:
         """Minimise and maximise these columns, and minimise both sides of these pairs. Follows `relax`."""

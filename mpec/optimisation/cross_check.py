@@ -4,6 +4,7 @@ HiGHS and SCIP prune by tolerances, and on a badly scaled model they can call a 
 work every bound out from dual values, so rounding can weaken them but not make them false.
 """
 
+import math
 from collections.abc import Callable
 
 from mpec.core.result import exceeds
@@ -50,8 +51,10 @@ def _solve_and_check(run: Run, by_solver: Callable[[Run], object], own_search: C
         return
 
     is_believed = not notes.distrust and not exceeds(claimed, run.objective)
-    claimed_gap = 1 - claimed / run.objective if is_believed else 0.0
-    check = run.afresh(proven, gap=claimed_gap)
+    has_design = run.objective < math.inf
+    check = run.afresh(proven, gap=1 - claimed / run.objective if is_believed and has_design else 0.0)
+    if is_believed and not has_design:
+        check = check.below(claimed)
     seconds_left = check.remaining
     if not check.is_over:
         seconds = max(_LEAST_SECONDS, _CHECK_SHARE * (clock.now() - started))
@@ -59,7 +62,8 @@ def _solve_and_check(run: Run, by_solver: Callable[[Run], object], own_search: C
             seconds = seconds_left
         own_search(check.share(min(seconds / seconds_left, 1.0)))
     has_searched = _has_searched(check, proven, run.objective)
-    run.offer(check.design)
+    if check.objective < math.inf:
+        run.offer(check.design)
 
     notes.distrust = _cause_of_distrust(run, check, claimed, seconds_left)
     if notes.distrust:

@@ -12,7 +12,7 @@ from mpec.core.types import Floats, Indices, Mask
 from mpec.equilibrium.latencies import LatencyTable
 from mpec.modelling.bilevel import BilevelModel
 from mpec.solvers.linear import Rows
-from mpec.solvers.translation import linear_form
+from mpec.solvers.translation import linear_part
 
 # The rows of a box.
 LOWER = 0
@@ -50,14 +50,16 @@ class McCormick:
 
     def __init__(self, bilevel: BilevelModel) -> None:
         self.bilevel = bilevel
-        products = [(one.result, one.left, one.right) for one in bilevel.products]
-        curves = [(one.result, one.argument) for one in bilevel.curves]
-        pairs = bilevel.open_pairs
-        congestions = [(one.total, one.flow, one.capacity, one.utilisation) for one in bilevel.congestions]
+        relations = bilevel.relations
+        products = [(one.result, one.left, one.right) for one in relations.products]
+        curves = [(one.result, one.argument) for one in relations.curves]
+        pairs = relations.open_pairs
+        congestions = [(one.total, one.flow, one.capacity, one.utilisation) for one in relations.congestions]
 
-        form = linear_form(bilevel.model, also=chain(*products, *curves, *pairs, *congestions))
+        form = linear_part(bilevel.model, also=chain(*products, *curves, *pairs, *congestions))
         self.variables = form.variables
         self.costs = form.costs
+        self.constant = form.constant
         self.box = form.box
         self._fixed_rows = form.rows
         self.integers = np.flatnonzero([variable.is_integer() for variable in self.variables])
@@ -70,14 +72,14 @@ class McCormick:
         self.curves = table(curves, 2)
         self.pairs = table(pairs, 2)
         self.congestions = table(congestions, 4)
-        self.is_needed_product = np.array([not product.is_implied for product in bilevel.products], bool)
-        self.is_needed_curve = np.array([not curve.is_implied for curve in bilevel.curves], bool)
-        self.is_needed_congestion = np.array([not congestion.is_implied for congestion in bilevel.congestions], bool)
+        self.is_needed_product = np.array([not product.is_implied for product in relations.products], bool)
+        self.is_needed_curve = np.array([not curve.is_implied for curve in relations.curves], bool)
+        self.is_needed_congestion = np.array([not congestion.is_implied for congestion in relations.congestions], bool)
 
-        latencies = [congestion.latency for congestion in bilevel.congestions]
+        latencies = [congestion.latency for congestion in relations.congestions]
         self.latencies = LatencyTable(latencies)
         self._latencies_at_points = LatencyTable(latencies * _TANGENTS)
-        shapes = [curve.shape for curve in bilevel.curves]
+        shapes = [curve.shape for curve in relations.curves]
         self._shapes = LatencyTable(shapes)
         self._shapes_at_points = LatencyTable(shapes * _TANGENTS)
         self._convexity = np.array([-1.0 if shape.is_root else 1.0 for shape in shapes])
@@ -132,7 +134,7 @@ class McCormick:
         return Rows(
             matrix=csr_array((factors, columns, starts), shape=(len(starts) - 1, len(self.costs))),
             floor=np.concatenate([fixed.floor, [-np.inf], cuts.floors]),
-            ceiling=np.concatenate([fixed.ceiling, [cutoff], np.full(len(cuts.floors), np.inf)]),
+            ceiling=np.concatenate([fixed.ceiling, [cutoff - self.constant], np.full(len(cuts.floors), np.inf)]),
         )
 
     def _cuts(self, box: Floats, hints: Floats) -> _Cuts:

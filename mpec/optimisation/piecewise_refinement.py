@@ -1,13 +1,15 @@
 """Solve a bilevel model's mixed-integer relaxation again and again, with breakpoints where it is loose."""
 
+import math
 from collections.abc import Iterator
 
 from pyomo.common.collections import ComponentMap
 
 from mpec.core.run import Run
-from mpec.modelling.bilevel import BilevelModel, Variable
+from mpec.modelling.bilevel import BilevelModel
 from mpec.modelling.cuts import Breakpoints
 from mpec.modelling.piecewise import piecewise_formulation
+from mpec.modelling.relations import Relations, Variable
 from mpec.optimisation import solver_search
 
 # A relation is refined if its error is at least this share of the worst, and more than rounding.
@@ -25,30 +27,30 @@ def refine(bilevel: BilevelModel, run: Run) -> None:
         outcome = solver_search.search(piecewise_formulation(bilevel, breakpoints), run, run.cutoff, run.prove)
         if run.is_over or not outcome.is_finished:
             return
-        added = [_add_around(variable, breakpoints) for variable in _loosest(bilevel)]
+        added = [_add_around(variable, breakpoints) for variable in _loosest(bilevel.relations)]
         if not any(added):
             run.notes.limit = solver_search.STALLED
             return
 
 
-def _loosest(bilevel: BilevelModel) -> list[Variable]:
+def _loosest(relations: Relations) -> list[Variable]:
     """The variables to split, for the relations that the last solution breaks most."""
-    errors = list(_errors(bilevel))
+    errors = list(_errors(relations))
     worst = max((error for error, _ in errors), default=0.0)
     threshold = max(_SHARE_OF_WORST * worst, _LEAST_ERROR)
     return [variable for error, variable in errors if error > threshold]
 
 
-def _errors(bilevel: BilevelModel) -> Iterator[tuple[float, Variable]]:
+def _errors(relations: Relations) -> Iterator[tuple[float, Variable]]:
     """By how much the last solution breaks each needed relation, and the variable whose pieces would mend that."""
-    for product in bilevel.products:
+    for product in relations.products:
         if not product.is_implied:
             error = abs(product.result.value - product.left.value * product.right.value)
             yield error / max(product.right.value, 1), product.left
-    for curve in bilevel.curves:
+    for curve in relations.curves:
         if not curve.is_implied:
             yield abs(curve.result.value - curve.shape.at(_within_bounds(curve.argument))), curve.argument
-    for congestion in bilevel.congestions:
+    for congestion in relations.congestions:
         if not congestion.is_implied:
             time = congestion.latency.at(_within_bounds(congestion.utilisation))
             yield congestion.flow.value * time - congestion.total.value, congestion.utilisation
@@ -56,7 +58,7 @@ def _errors(bilevel: BilevelModel) -> Iterator[tuple[float, Variable]]:
 
 def _within_bounds(variable: Variable) -> float:
     """Its value, which a solver may have left slightly outside its bounds."""
-    return min(max(variable.value, variable.lb), variable.ub)
+    return min(max(variable.value, variable.lb), variable.ub if variable.has_ub() else math.inf)
 
 
 def _add_around(variable: Variable, breakpoints: Breakpoints) -> bool:
@@ -64,6 +66,8 @@ def _add_around(variable: Variable, breakpoints: Breakpoints) -> bool:
 
     Returns whether a breakpoint was added.
     """
+    if not variable.has_ub():
+        return False
     points = breakpoints.setdefault(variable, [])
     value = variable.value
     low = max([variable.lb, *(point for point in points if point < value)])

@@ -26,7 +26,7 @@ def search(formulation: Formulation, run: Run, cutoff: float, on_bound: Callable
         run.offer(formulation.design())
         return run.is_over
 
-    solver = choose_solver(run, is_linear=_is_linear(model))
+    solver = choose_solver(run, is_linear=is_linear(model))
     gap = 0.5 * run.settings.tolerance
     outcome = minimise(model, solver, run, on_solution=offer, on_bound=on_bound, cutoff=cutoff, gap=gap)
     on_bound(outcome.bound)
@@ -53,7 +53,7 @@ def can_build(flow_count: int, run: Run) -> bool:
     return True
 
 
-def _is_linear(model: pyo.Block) -> bool:
+def is_linear(model: pyo.Block) -> bool:
     if any(model.component_data_objects(pyo.SOSConstraint, active=True)):
         return False
     parts = [constraint.body for constraint in model.component_data_objects(pyo.Constraint, active=True)]

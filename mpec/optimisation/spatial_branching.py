@@ -32,6 +32,9 @@ _LEAST_TO_TIGHTEN = 1e-8
 _LEAST_TO_DECIDE = 1e-9
 _LEAST_TO_SPLIT = 1e-12
 _LEAST_WIDTH = 1e-7
+_LEAST_FRACTION = 1e-6
+# An interval with no end is split as if it ended at this multiple of the solution.
+_TOWARDS_INFINITY = 20
 
 _NOTHING_TO_SPLIT = Stuck("spatial branch and bound has a box with nothing left to split, and too low a bound")
 _NO_COLUMNS = np.empty(0, int)
@@ -100,7 +103,8 @@ def _split(region: Region, mccormick: McCormick, cutoff: float) -> list[Region]:
     relations = _relations(region, mccormick)
     worst_pair = pair_errors.max(initial=0)
     worst_relation = relations.errors.max(initial=0)
-    if not (worst_relation >= _LEAST_TO_SPLIT or worst_pair >= _LEAST_TO_SPLIT):
+    fractions = _fractions(point, mccormick)
+    if not (worst_relation >= _LEAST_TO_SPLIT or worst_pair >= _LEAST_TO_SPLIT or fractions.any()):
         return []
 
     if choice_errors.any():
@@ -108,6 +112,10 @@ def _split(region: Region, mccormick: McCormick, cutoff: float) -> list[Region]:
         first.box[UPPER, amount] = 0.0
         first.box[LOWER, switch] = 1.0
         second.box[UPPER, switch] = 0.0
+    elif fractions.any():
+        column = int(fractions.argmax())
+        first.box[UPPER, column] = np.floor(point[column])
+        second.box[LOWER, column] = np.ceil(point[column])
     elif worst_pair > min(worst_relation, cutoff - region.bound):
         flow, reduced_cost = mccormick.pairs[pair_errors.argmax()]
         threshold = _SMALL_REDUCED_COST if point[reduced_cost] > 10 * _SMALL_REDUCED_COST else 0.0
@@ -117,6 +125,8 @@ def _split(region: Region, mccormick: McCormick, cutoff: float) -> list[Region]:
     else:
         column = _relatively_widest(region.box, relations.columns[relations.errors.argmax(), 1:])
         low, high = region.box[:, column]
+        if high == np.inf:
+            high = _TOWARDS_INFINITY * (point[column] + 1)
         value = _SOLUTION_WEIGHT * point[column] + _MIDDLE_WEIGHT * (low + high) / 2
         first.box[UPPER, column] = value
         second.box[LOWER, column] = value
@@ -164,6 +174,14 @@ def _choice_errors(region: Region, mccormick: McCormick) -> Floats:
     _, switches = mccormick.pairs.T
     errors = _pair_errors(region, mccormick) * np.isin(switches, mccormick.integers)
     return np.where(errors > _LEAST_TO_DECIDE, errors, 0.0)
+
+
+def _fractions(point: Floats, mccormick: McCormick) -> Floats:
+    """By column: how far an integer is from a whole number. A side of a pair is decided by that pair."""
+    columns = np.setdiff1d(mccormick.integers, mccormick.pairs)
+    fractions = np.zeros(len(point))
+    fractions[columns] = np.abs(point[columns] - point[columns].round())
+    return np.where(fractions > _LEAST_FRACTION, fractions, 0.0)
 
 
 def _worst(errors: Floats, how_many: int) -> Indices:

@@ -12,7 +12,7 @@ from mpec.optimisation.cross_check import cross_check
 from mpec.potential.branching import prove_links
 from mpec.potential.instance import Potential
 from mpec.potential.local_search import LocalSearch
-from mpec.potential.milp import convex_formulation, refine
+from mpec.potential.milp import convex_formulation, likely_utilisations, refine
 from mpec.potential.minlp import nonconvex_formulation, resized
 from mpec.solvers import choose_solver
 
@@ -61,7 +61,7 @@ def minlp(instance: Potential, run: Run, *, local_search: bool = True) -> None:
     """The paper's nonconvex model, solved globally by SCIP."""
 
     def solve(scaled: Potential, turn: Run) -> None:
-        formulation = nonconvex_formulation(scaled, turn.objective)
+        formulation = nonconvex_formulation(scaled, turn.objective, likely_utilisations(scaled, turn))
         formulation = replace(formulation, design=partial(resized, formulation, LocalSearch(scaled, turn)))
         solver_search.prove(formulation, turn)
 

@@ -142,6 +142,24 @@ def linear_form(model: pyo.Block, also: Iterable[Any] = ()) -> LinearForm:
     return LinearForm(variables, costs, float(form.c_offset[0]), box, Rows(matrix, floor, ceiling))
 
 
+def linear_part(model: pyo.Block, also: Iterable[Any] = ()) -> LinearForm:
+    """As `linear_form`, for the relaxation that leaves out whatever is not a linear constraint."""
+    others = [*model.component_objects((Complementarity, pyo.SOSConstraint), active=True), *nonlinear_rows(model)]
+    active = [entry for one in others for entry in (one.values() if one.is_indexed() else [one]) if entry.active]
+    for constraint in others:
+        constraint.deactivate()
+    try:
+        return linear_form(model, also)
+    finally:
+        for constraint in active:
+            constraint.activate()
+
+
+def nonlinear_rows(model: pyo.Block) -> list[Any]:
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return [row for row in rows if row.body.polynomial_degree() not in (0, 1)]
+
+
 def _without_tiny_terms(rows: Rows, box: Floats) -> Rows:
     """Remove the coefficients that HiGHS would ignore, and widen each row by the most they could add."""
     matrix = csr_array(rows.matrix, dtype=float, copy=True)

@@ -10,7 +10,7 @@ from mpec.modelling.bilevel import BilevelModel
 from mpec.modelling.kkt import kkt_formulation
 from mpec.optimisation import solver_search
 from mpec.optimisation.bound_tightening import Tightener
-from mpec.optimisation.cross_check import cross_check, has_mixed_demands
+from mpec.optimisation.cross_check import cross_check
 from mpec.optimisation.piecewise_refinement import refine
 from mpec.optimisation.spatial_branching import branch_spatially
 from mpec.solvers import BADLY_SCALED
@@ -94,11 +94,12 @@ def _by_solver(
         return
     tightener.mccormick.store(region.box)
     tightened = tightener.mccormick.bilevel
-    if any(curve.argument.ub is None for curve in tightened.curves):  # A small power's inverse has overflowed.
+    relations = tightened.relations
+    if any(curve.argument.ub is None for curve in relations.curves):  # A small power's inverse has overflowed.
         run.notes.distrust = BADLY_SCALED
         by_branching(bilevel, run, polish)
         return
-    run.notes.is_badly_scaled |= has_mixed_demands(tightened.instance.graph) or _has_steep_root(tightened)
+    run.notes.is_badly_scaled |= relations.is_badly_scaled or _has_steep_root(tightened)
     own_search = partial(by_branching, bilevel, polish=no_polish)
     cross_check(run.by(name), partial(solve, tightened), own_search)
 
@@ -107,6 +108,6 @@ def _has_steep_root(bilevel: BilevelModel) -> bool:
     """A root can rise a long way on an interval that a solver takes for a point."""
     return any(
         shape.at(argument.lb + _POINT) - shape.at(argument.lb) > _VISIBLE_RISE
-        for _, argument, shape, _ in bilevel.curves
+        for _, argument, shape, _ in bilevel.relations.curves
         if shape.is_root and argument.ub > argument.lb
     )

@@ -18,6 +18,7 @@ _LEEWAY = 1e-9
 class FirstBounds:
     slack: float
     """What the cost limit leaves above free-flow travel."""
+    most_total_time: float
     most_utilisation: Floats
     """By link."""
     least_potential: Floats
@@ -59,7 +60,7 @@ def first_bounds(instance: RoadInstance, cost_limit: float, most_paid: float = 0
         most_utilisation, _utilisation_by_potentials(instance, least_potential, most_potential, matters)
     )
     most_utilisation[instance.is_constant] = 0.0
-    return FirstBounds(slack, most_utilisation, least_potential, most_potential, matters)
+    return FirstBounds(slack, cost_limit * (1 + _LEEWAY), most_utilisation, least_potential, most_potential, matters)
 
 
 def _utilisation_by_potentials(

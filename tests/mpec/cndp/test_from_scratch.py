@@ -172,6 +172,4 @@ def test_a_user_can_extend_a_model(name):
     model.keep_closed = pyo.Constraint(expr=(model.added[2] if name == "kkt" else model.is_open[2]) == 0)
     closed = mpec.solve_formulation(formulation)
     assert closed.design[2] == 0
-    # The MILP is only as fine as its tangents: with the oldest dependencies its design costs 8.0114.
-    assert closed.objective == pytest.approx(8, rel=2e-3 if name == "milp" else 1e-3)
-    assert closed.lower_bound is None
+    assert_proves(closed, 8, 8)

@@ -121,7 +121,7 @@ def test_a_gams_file_holds_the_optimum(cli, problem):
 
 def test_gams_and_what_is_refused(cli):
     assert cli("export", "harker-friesz-light", "--out", "a.gms", "--no-solve").status == 0
-    assert all(word in Path("a.gms").read_text() for word in ("exact problem", "added_5", "USING minlp"))
+    assert all(word in Path("a.gms").read_text() for word in ("exact problem", "design_5", "USING minlp"))
     cli("export", "harker-friesz-light", "--out", "a.gms").assert_refused("--force")
     cli("export", "harker-friesz-light", "--out", "a.lp", "--model", "kkt").assert_refused("quadratic")
     cli("export", "harker-friesz-light", "--out", "a.txt").assert_refused(".mps")
@@ -167,7 +167,7 @@ def test_gurobi_says_what_is_missing(cli, monkeypatch, tmp_path):
 
 def test_an_nl_file_can_keep_its_complementarity(cli):
     """In NL, a row of kind 5 complements a variable. There is one for each pair, and no binary."""
-    pairs = len(mpec.formulate(load("harker-friesz-light"), "kkt").model.relations.pairs)
+    pairs = len(mpec.formulate(load("harker-friesz-light"), "kkt").model.wardrop)
     assert cli("export", "harker-friesz-light", "-o", "a.nl", "--complementarity", "--no-solve").status == 0
     text = Path("a.nl").read_text()
     ranges = re.search(r"^r\b.*?^b\b", text, re.MULTILINE | re.DOTALL)[0]

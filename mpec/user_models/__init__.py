@@ -1,0 +1,1 @@
+"""Proofs for a model that a user has written or edited."""
