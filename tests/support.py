@@ -17,8 +17,8 @@ from tests.data import known_intervals
 
 ROOT = Path(__file__).parents[1]
 FAULTS = ROOT / "tests" / "fixtures" / "faults"
-SHARED = ROOT.parent / "shared"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the ladder's instances are not beside the repository")
+LADDER = ROOT.parent / "shared" / "ladder"
+needs_shared = pytest.mark.skipif(not LADDER.is_dir(), reason="the ladder's instances are not beside the repository")
 
 KINDS = ["square-root", "affine", "quartic", "polynomial", "queue", "piecewise"]
 
@@ -179,7 +179,7 @@ def in_other_units(data, flow, cost):
 
 def ladder(name):
     """A reference instance, and an interval that holds its optimum."""
-    return mpec.read(SHARED / "ladder" / f"{name}.json"), *known_intervals("ladder")[name]
+    return mpec.read(LADDER / f"{name}.json"), *known_intervals("ladder")[name]
 
 
 def assert_brackets(result, lower, upper=None):

@@ -46,7 +46,7 @@ def read_saved(saved: Any, instance: Instance) -> dict[str, Any]:
             return {"design": design_in(read_sheet(saved, _SHEETS), instance)}
         return _with_listed_design(read_json(saved), instance, str(saved))
     is_by_link = isinstance(saved, Mapping) and saved and not any(isinstance(key, str) for key in saved)
-    if is_by_link or hasattr(saved, "ndim"):  # A design alone.
+    if is_by_link or isinstance(saved, list | tuple) or hasattr(saved, "ndim"):  # A design alone.
         saved = {"design": saved}
     return _with_listed_design(dict(saved), instance, "result")
 

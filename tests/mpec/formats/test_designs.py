@@ -113,6 +113,7 @@ def test_json_by_link(tmp_path, design):
 @pytest.mark.parametrize(
     "design",
     [
+        [0.5, 0, 0],
         {("a", "c"): 0.5},
         {np.int64(0): 0.5, ("b", "c"): -1e-12},
         pd.Series({("b", "c"): 0, ("a", "b"): 0, ("a", "c"): 0.5}),
