@@ -265,7 +265,11 @@ def _by_base_problem(
     if method.is_exact:
         cause = f"it proves {base.problem}, which {type(variant).__name__} changes; see docs/variants.md"
         raise NotApplicableError(f"{method.name} does not apply: {cause}")
-    found = solve(base, replace(method, problem=base.problem), options=options, **settings)
+    try:
+        found = solve(base, replace(method, problem=base.problem), options=options, **settings)
+    except BaseException as error:
+        vars(error).pop("result", None)  # Its cost and its bound are not the variant's.
+        raise
     if found.design is None:
         return found.model_copy(update={"problem": variant.problem, "status": "unknown", **_NO_CLAIMS})
     scored = solve(variant, lambda _: found.design)

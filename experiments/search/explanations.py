@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mpec.cndp.instance import CapacityInstance
 from mpec.core.result import Result
 from mpec.experiments.search.worst import WorstCase
 
@@ -121,6 +122,8 @@ def _local_minimum(instance: Any, result: Result, best: Result) -> str | None:
 
 
 def _coarse_steps(instance: Any, result: Result, best: Result) -> str | None:
+    if not isinstance(instance, CapacityInstance):
+        return None
     built = np.array(result.design)
     needed = np.array(best.design)
     demand = instance.graph.demand.mean()

@@ -178,7 +178,7 @@ def test_a_killed_run_resumes_with_each_row_once(cli, suite, stop):
 def test_sigterm_to_every_process_of_a_job_blames_no_method(suite):
     suite('[{ name = "bad.py:counted", options = { wait = [0, 500] } }]', top="time_limit = 600")
     with started(*RUN) as runner:
-        wait_for(lambda: len(calls()) == 2)
+        wait_for(lambda: len(calls()) == 2 and list(Path("out/rows").glob("*.json")))
         family = psutil.Process(runner.pid).children(recursive=True)
         for member in family:
             member.terminate()
