@@ -25,6 +25,7 @@ def as_float(cells: pd.DataFrame, caption: str) -> str:
         "\\centering\n"
         f"\\caption{{{latex(caption)}}}\n"
         "\\label{tab:methods}\n"
+        "\\smallskip\n"
         f"{body}"
         "\\end{table}\n"
     )

@@ -33,7 +33,8 @@ _REPORT = _Page(text_width=72.27 * PAGE_INCHES / 8.5, gap=8 / 8.5, widest_cell=3
 _ARTICLE = _Page(text_width=30, gap=1.2, widest_cell=30)
 _SMALL_ARTICLE = _Page(text_width=38, gap=0.8, widest_cell=11)
 _MOST_LINES = 36
-_HEADINGS = ["problem", "group"]
+# If a table starts with a key's two columns, the value's columns become headings above their rows.
+_HEADINGS = {("problem", "group"): ["problem", "group"], ("instance", "method"): ["instance"]}
 
 
 def breakable(text: str) -> str:
@@ -73,13 +74,14 @@ def for_article(cells: pd.DataFrame) -> str:
 
 
 def _parts(cells: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The rows of each problem and group, under a heading that takes the place of those two columns."""
-    if cells.empty or list(cells.columns[: len(_HEADINGS)]) != _HEADINGS:
+    """The rows of each problem and group, or of each instance, under a heading that replaces those columns."""
+    keys = _HEADINGS.get(tuple(cells.columns[:2]))
+    if cells.empty or not keys:
         yield "", cells
         return
-    for names, part in cells.groupby(_HEADINGS, sort=False):
+    for names, part in cells.groupby(keys, sort=False):
         heading = latex(_broken(", ".join(names), 30))
-        yield f"\\textit{{{heading}}}\\par\\nopagebreak\\noindent\n", part.drop(columns=_HEADINGS)
+        yield f"\\textit{{{heading}}}\\par\\nopagebreak\\noindent\n", part.drop(columns=keys)
 
 
 def _pages(cells: pd.DataFrame) -> Iterator[pd.DataFrame]:

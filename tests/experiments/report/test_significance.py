@@ -9,6 +9,7 @@ from scipy import stats
 
 from mpec.experiments.report.analysis.significance import holm, relative_differences, signed_rank_test
 from mpec.experiments.report.tables.significance import significance_tables
+from mpec.experiments.report.typesetting.panels import for_article
 from tests.experiments.made_up import CRASH, results_of
 from tests.experiments.report.study import NAMES, Run, table_of
 
@@ -76,6 +77,15 @@ def test_the_settings_of_one_network_are_one_pair():
 
     assert not tables(run(5))
     assert list(tables(run(6))["tests-cndp"]["p"]) == pytest.approx([2 / 2**6])
+
+
+def test_a_table_that_is_split_for_an_article_names_both_methods_in_each_part():
+    methods = "differential-evolution", "bring-to-equilibrium"
+    runs = [Run(NAMES[0], name, seed, steps=((1, 1.0, len(name) + seed),)) for name in methods for seed in range(6)]
+    _, table = significance_tables(table_of(runs))
+    headers = [part.splitlines()[1] for part in for_article(table.cells).split(r"\toprule")[1:]]
+    assert len(headers) > 1
+    assert all(header.startswith("method & against & ") for header in headers)
 
 
 def test_seeds_are_paired_on_each_instance_and_a_single_run_meets_every_seed():
