@@ -8,7 +8,7 @@ from docs.site.repository import FRONT_PAGE
 
 # A pattern stands for the pages that are not named here, so a new page of docs/ is listed under Reference.
 SECTIONS = {
-    "Getting started": ["docs/tutorial.md", "examples/*.ipynb", "docs/glossary.md"],
+    "Getting started": ["docs/tutorial.md", "docs/method-paper.md", "examples/*.ipynb", "docs/glossary.md"],
     "The problems": [
         "docs/cndp.md",
         "docs/budgeted-cndp.md",
