@@ -134,7 +134,7 @@ class _Referee:
             if self._second_job:
                 self._second_job.result()
         except BaseException:
-            self._has_failed = self.has_ended = True
+            self._fail()
             raise
         self.run.details.update(self._final_details)
         # If either could have gone on, it was the time limit that stopped the proof.
@@ -178,23 +178,29 @@ class _Referee:
         try:
             if player.prove:
                 player.prove(_PlayersRun(self, player))
-        except BaseException:
-            self._has_failed = True
-            raise
-        finally:
             player.is_finished = True
             self.has_ended |= self.is_over
             if self.is_over and not self._final_details:  # The other will write its count of nodes as it leaves.
                 self._final_details = dict(self.run.details)
             self._count_time()
-            self._pass_turn(self._other(player))
+            if player is self._second or self._second_job or not self.is_over:
+                self._pass_turn(self._other(player))
+        except BaseException:
+            self._fail()
+            raise
+
+    def _fail(self) -> None:
+        """Wake the other player, so that it leaves too."""
+        with self._turn_passed:
+            self._has_failed = self.has_ended = True
+            self._turn_passed.notify_all()
 
     def _pass_turn(self, player: _Player) -> None:
         self.run.details.pop("nodes", None)
         with self._turn_passed:
             self._playing = player
             self._turn_passed.notify_all()
-        if player is self._second and not (self._second_job or player.is_finished or self.is_over):
+        if player is self._second and not (self._second_job or player.is_finished):
             self._second_job = self._pool.submit(self._play, player)
 
     def _owed_to(self, player: _Player) -> float:

@@ -1,0 +1,77 @@
+"""Stop at random moments, lose workers, and resume with other numbers of jobs. Local search is off."""
+
+import numpy as np
+import pytest
+
+import mpec
+from mpec.core.runtime import clock
+from tests.mpec.long_proofs.cases import ALONE, SEARCHES, case, larger, use_unreliable_workers
+
+
+def sitting(instance, random, readings, monkeypatch, **settings):
+    """It ends by its time limit, by its limit on evaluations, or by an interrupt at any reading of the clock."""
+    ending = random.choice(["time", "time", "interrupt", "evaluations"][: 3 if readings < 40 else 4])
+    settings |= {"jobs": int(random.integers(1, 5)), "time_limit": 1e6, **ALONE}
+    with monkeypatch.context() as patch:
+        if ending == "time":
+            settings["time_limit"] = readings * 1e-3
+        elif ending == "evaluations":
+            settings["max_evaluations"] = 2 + readings // 10
+        else:
+            now, left = clock.now, iter(range(readings + 5))
+            patch.setattr(clock, "now", lambda: interrupt() if next(left, None) == readings else now())
+        try:
+            return mpec.solve(instance, checkpoint="saved", **settings)
+        except KeyboardInterrupt as stop:  # It has struck after the search.
+            return getattr(stop, "result", None)
+
+
+def interrupt():
+    raise KeyboardInterrupt
+
+
+def prove_in_sittings(instance, best_known, seed, monkeypatch, *, certificate, first_readings=15):
+    random = np.random.default_rng(seed)
+    use_unreliable_workers(monkeypatch, seed)
+    bound, objective = 0.0, np.inf
+    for count in range(1000):
+        readings = int(random.integers(10, first_readings + 10 * count + 2))
+        result = sitting(instance, random, readings, monkeypatch, certificate=certificate)
+        if result is None or result.lower_bound is None:
+            continue
+        assert result.violations == ()
+        # A closed proof reports its certificate's bound, which the next sitting starts from.
+        assert bound <= result.lower_bound <= best_known * (1 + 1e-8)
+        assert (result.objective or np.inf) <= objective * (1 + 1e-12)
+        bound, objective = result.lower_bound, result.objective or np.inf
+        if "bound_in_certificate" in result.details and result.design and (count % 4 == 3 or result.gap <= 1e-4):
+            confirmed = mpec.verify(instance, result, certificate=certificate).confirmed_bound
+            assert confirmed == pytest.approx(result.details["bound_in_certificate"], rel=1e-6)
+        if result.status == "optimal":
+            assert result.objective <= best_known * (1 + 1.001e-4)
+            assert result.details.get("bound_in_certificate", bound) == pytest.approx(bound)
+            return result
+    pytest.fail("the sittings make no progress")
+
+
+@pytest.mark.sweep(quick=5)
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("search", SEARCHES)
+def test_the_bound_never_falls_and_never_passes_the_optimum(search, seed, cli, ticking_clock, monkeypatch):
+    instance, best_known = case(search, seed)
+    result = prove_in_sittings(instance, best_known, seed, monkeypatch, certificate=None if seed == 3 else "proof.npz")
+    assert result.details["sittings"] > 1
+
+
+@pytest.mark.sweep(quick=1)
+@pytest.mark.parametrize("search", ["routes", "projects", "budget", "tolls"])
+def test_a_proof_that_workers_share_has_one_certificate(search, cli, ticking_clock, monkeypatch):
+    instance = larger(search)
+    alone = mpec.solve(instance, time_limit=1e6, **ALONE)
+    use_unreliable_workers(monkeypatch, 0)
+    shared = mpec.solve(instance, time_limit=1e6, jobs=4, certificate="proof.npz", **ALONE)
+    assert (shared.status, shared.details["jobs"]) == ("optimal", 4)
+    assert shared.lower_bound <= alone.objective
+    assert shared.objective == pytest.approx(alone.objective, rel=1e-4)
+    confirmed = mpec.verify(instance, shared, certificate="proof.npz").confirmed_bound
+    assert confirmed == pytest.approx(shared.lower_bound, rel=1e-6)
