@@ -24,11 +24,11 @@ from mpec.equilibrium.assignment import Assignment
 from mpec.equilibrium.traffic import Traffic
 from mpec.optimisation.branch_and_bound import Stuck
 from mpec.tolls.cover.covering import Cover, next_level
+from mpec.tolls.forced_flows import forced_flow
 from mpec.tolls.instance import Tolls
 from mpec.tolls.series import links_worth_tolling
 from mpec.wardrop.strong_duality.bound import RisingPair
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
-from mpec.wardrop.strong_duality.link_terms import ROUNDING
 from mpec.wardrop.strong_duality.nodes import Node
 from mpec.wardrop.strong_duality.search import SCORING_GAP, Polish
 from mpec.wardrop.strong_duality.sets import SetSearch
@@ -62,7 +62,7 @@ class TollSearch(SetSearch):
         links = np.flatnonzero(instance.is_candidate) if run.recorder else links_worth_tolling(instance)
         controls = Controls.of(instance, links)._replace(is_toll=True)
         if instance.max_toll is None:
-            controls = controls._replace(forced=np.array([_forced_flow(instance, [link]) for link in links.tolist()]))
+            controls = controls._replace(forced=np.array([forced_flow(instance, link) for link in links.tolist()]))
         super().__init__(instance, controls, run, polish)
         self._typical = np.maximum(instance.system_optimum.delays_caused[links], _LEAST_TYPICAL)
         self._cold = self._cold._replace(amounts=self._typical, test_flow_weight=_FIRST_WEIGHT)
@@ -113,7 +113,7 @@ class TollSearch(SetSearch):
             if not node.box[LOW, both].all():
                 continue
             if (first, second) not in self._forced_on_pairs:
-                self._forced_on_pairs[first, second] = _forced_flow(self._instance, controls.links[both].tolist())
+                self._forced_on_pairs[first, second] = forced_flow(self._instance, *controls.links[both].tolist())
             pair = RisingPair(both, self._forced_on_pairs[first, second])
             is_unavoidable = pair.forced > controls.forced[both].sum() * (1 + RESOLUTION)
             if is_unavoidable and self._keeps_others_away(node.box, pair):
@@ -172,10 +172,3 @@ def _move_test_flow(child: Node, parent_box: Floats, control: int) -> None:
     elif high < np.inf:
         amounts[control] = (low + high) / 2
     child.start = child.start._replace(amounts=amounts)
-
-
-def _forced_flow(instance: Tolls, links: list[int]) -> float:
-    """The least flow that these links can have in all, with an allowance for rounding."""
-    counts = np.where(instance.can_open, 0.0, np.inf)
-    counts[links] = 1.0
-    return float(instance.graph.demand @ instance.graph.trip_distances(counts)) * (1 + ROUNDING)

@@ -127,7 +127,8 @@ class Bounder:
         if full_queue is not None:  # Only a narrower range of this link lets θ rise, so it is split first.
             errors[self._controls.links == full_queue] += errors.max(initial=0) + cutoff - found.bound
         mean_amounts = self._controls.mean_amounts(box, found.combinations.shares)
-        following = self._following(amounts, mean_amounts, theta, found.combinations, budget_search)
+        missing = shortfall * cutoff
+        following = self._following(amounts, mean_amounts, theta, found.combinations, budget_search, missing)
         heights = found.terms.heights / (1 - theta)
         base = found.bound - found.terms.of_controls / (1 - theta)
         return Step(found.bound, heights, errors, following, mean_amounts, theta, found.budget_multiplier, base)
@@ -196,11 +197,17 @@ class Bounder:
         return combinations.times[links] * flow_left / 2
 
     def _following(
-        self, amounts: Floats, mean_amounts: Floats, theta: float, combinations: Combinations, search: BudgetSearch
+        self,
+        amounts: Floats,
+        mean_amounts: Floats,
+        theta: float,
+        combinations: Combinations,
+        search: BudgetSearch,
+        missing: float,
     ) -> Multipliers:
         """Move λ and the test flow's costs. μ has been moved already."""
         test_flow_weight = theta / (1 - theta)
-        factor = weight_factor(test_flow_weight, combinations.test_flow_lead, combinations.error)
+        factor = weight_factor(test_flow_weight, combinations.test_flow_lead, combinations.error, missing)
         amounts, offsets = next_design_and_offsets(
             self.test_flow.table,
             self._controls,

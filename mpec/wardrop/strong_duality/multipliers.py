@@ -14,6 +14,7 @@ _WEIGHT_DAMPING = 0.2
 _LARGEST_FACTOR = 1.4
 # λ settles where the test flow's lead is this much smaller than the convex combinations' error.
 _LEAD_BIAS = 1.3
+_NEGLIGIBLE_LEAD = 1e-3
 
 # In a step, log μ changes by at most this much.
 _LARGEST_LOG_STEP = 1.5
@@ -38,13 +39,15 @@ class Multipliers(NamedTuple):
     """By how much log μ must rise, for the log of the spending to fall by 1."""
 
 
-def weight_factor(test_flow_weight: float, test_flow_lead: float, combination_error: float) -> float:
+def weight_factor(test_flow_weight: float, test_flow_lead: float, combination_error: float, missing: float) -> float:
     """The factor by which λ changes for the next step.
 
     The bound's slope in λ is about the test flow's lead less the convex combinations' error, both of which
     `Combinations` defines. So λ rises while the lead is the larger, and falls otherwise.
+    A lead that could make up next to nothing of what the bound is `missing` is no reason to rise, even with no error.
     """
-    balance = _LEAD_BIAS * max(test_flow_lead, _TINY) / max(combination_error, _TINY)
+    negligible = max(_NEGLIGIBLE_LEAD * missing / test_flow_weight, _TINY)
+    balance = _LEAD_BIAS * max(test_flow_lead, 0.0) / max(combination_error, negligible)
     least = max(1 / _LARGEST_FACTOR, _LEAST_WEIGHT / test_flow_weight)
     largest = min(_LARGEST_FACTOR, _LARGEST_WEIGHT / test_flow_weight)
     return _clamp(balance**_WEIGHT_DAMPING, least, largest)
