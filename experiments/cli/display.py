@@ -113,6 +113,8 @@ def describe(method: str, progress: Progress) -> str:
         parts.append(f"{progress.nodes:,} nodes")
     if progress.open_nodes:
         parts.append(f"{progress.open_nodes:,} open")
+    if progress.work_left:
+        parts.append(progress.work_left)
     if progress.workers:
         parts.append(f"{progress.workers:,} worker{'s' * (progress.workers > 1)}")
     forecast = f"; at this rate about {_roughly(progress.seconds_left)} more" if progress.seconds_left else ""

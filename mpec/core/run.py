@@ -51,6 +51,8 @@ class Progress(_Bounds):
     """The processes that work on such a search, the caller's included."""
     seconds_left: float | None = None
     """A forecast of the time to close the gap, where the search's history allows one."""
+    work_left: str | None = None
+    """Such as "120 pairs left"."""
 
 
 @dataclass
@@ -196,7 +198,7 @@ class Ledger:
             progress = Progress(clock.now() - self.started, objective, self.lower_bound)
             progress.nodes = self.details.get("nodes")
             if state := self.sitting.search_state:
-                progress.open_nodes, progress.workers, progress.seconds_left = state
+                progress.open_nodes, progress.workers, progress.seconds_left, progress.work_left = state
             self.announced_at = progress.seconds
             self.on_progress(progress)
 

@@ -37,6 +37,7 @@ class SearchState(NamedTuple):
     jobs: int
     seconds_left: float | None
     """A forecast."""
+    work_left: str | None = None
 
 
 @dataclass

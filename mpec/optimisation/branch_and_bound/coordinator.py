@@ -1,7 +1,7 @@
 """Work through a whole tree: in this process, with any workers, and from a checkpoint if there is one."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Generic
 
 from mpec.core.run import Run
@@ -75,6 +75,7 @@ class Coordinator(Generic[Node]):
         self._team = Team(search, run)
         self._history = History([])
         self._seconds_left: float | None = None
+        self._work_left: str | None = None
         self.notes: Mapping[str, Any] = {}
         """What the caller gave `begun`, to be saved with the tree."""
 
@@ -147,7 +148,7 @@ class Coordinator(Generic[Node]):
     def _note(self, tree: Tree[Node], proves: bool) -> None:
         run = self._run
         run.details["nodes"] = tree.nodes
-        run.sitting.search_state = SearchState(tree.open_count, self._team.size, self._seconds_left)
+        run.sitting.search_state = SearchState(tree.open_count, self._team.size, self._seconds_left, self._work_left)
         if proves:
             bound = tree.bound
             self._history.note(tree.nodes, bound * run.units.cost)
@@ -158,4 +159,13 @@ class Coordinator(Generic[Node]):
         costs = (cost * run.units.cost for cost in (tree.bound, run.objective, run.cutoff))
         nodes_left = self._history.nodes_to_close(tree.nodes, *costs) if self._history.points else None
         self._seconds_left = nodes_left / nodes_a_second if nodes_left and nodes_a_second else None
+        self._work_left = self._search.work_left(_open_nodes(tree))
+        self._note(tree, proves=False)
         run.announce()
+
+
+def _open_nodes(tree: Tree[Node]) -> Iterator[Node]:
+    """A generator, so that a search which does not look at them pays nothing."""
+    subtree, _ = tree.snapshot()
+    for entry in subtree.open_nodes:
+        yield entry.node

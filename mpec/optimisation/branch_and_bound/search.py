@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Generic
 
 from mpec.certificates.untrusted.recording import TreeWriter
@@ -66,6 +66,10 @@ class PortableSearch(Search[Node]):
 
     def take_statistics(self, statistics: Arrays) -> None:
         """Go on from those of an earlier sitting, or of the coordinator."""
+
+    def work_left(self, open_nodes: Iterable[Node]) -> str | None:
+        """For the line of progress, where the problem has a better measure than the count of nodes."""
+        return None
 
     def polish(self, design: Floats) -> None:
         """Is given each better design that another process finds."""
