@@ -99,8 +99,12 @@ def _draw_bound(
 
 
 def _draw_worst(axes: Axes, rows: pd.DataFrame, look: dict[str, Any], label: str) -> None:
-    """Where an optimum is open, a stroke reaches up to the most that the worst ratio can be."""
-    worst = rows.groupby(rows["degree"].clip(upper=_INFINITY))[["ratio_low", "ratio_high"]].max()
+    """Where an optimum is open, a stroke reaches up to the most that the worst ratio can be.
+
+    A degree at which a run has no design gets no mark, since that run may have been the worst.
+    """
+    by_degree = rows.groupby(rows["degree"].clip(upper=_INFINITY))[["ratio_low", "ratio_high"]]
+    worst = by_degree.agg(lambda ratios: ratios.max(skipna=False))
     axes.plot(worst.index, worst["ratio_low"], **look, label=label)
     axes.vlines(worst.index, worst["ratio_low"], worst["ratio_high"], color=look["color"], linewidth=0.6)
 

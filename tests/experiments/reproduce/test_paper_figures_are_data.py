@@ -9,6 +9,7 @@ import pytest
 from mpec.experiments.report.drawing.style import new_axes
 from mpec.experiments.reproduce import REPRODUCTIONS
 from mpec.experiments.reproduce.budgeted_cndp import examples, sweeps
+from mpec.experiments.reproduce.cndp import degrees, routing_share
 from mpec.experiments.reproduce.expansion.figures import plot_link_cost, plot_rerouting
 from mpec.experiments.reproduce.expansion.protocol import measure
 from mpec.experiments.reproduce.tolls import figures
@@ -40,6 +41,31 @@ def test_the_times_to_each_gap():
     for label, times in {"gap 1%": [1, 4, 60.5], "0.1%": [2, 60.5], "proven": [8, 60.5]}.items():
         for moment in 0.5, 1, 3, 5, 9, 60, 60.5:
             assert step_at(curve(axes, label), moment) == sum(time <= moment for time in times) / 5
+
+
+def cndp_rows():
+    """The degree, the routing share and best-scale's outcome on five random networks. The second is open."""
+    cases = [(1, 0.6, 1.02), (1, 0.7, 1.05), (1, 0.8, SKIP), (2, 0.8, 1.03), (2, 0.9, CRASH)]
+    outcomes = {}
+    for seed, (degree, share, outcome) in enumerate(cases):
+        repair = {"objective": 1.1, "details": {"degree": degree, "routing_share": share}}
+        outcomes[f"cndp grid seed={seed}"] = {"best-of-two": repair, "scale-uniformly": repair, "best-scale": outcome}
+    outcomes["cndp grid seed=1"]["exact"] = OPEN
+    return results_of(outcomes, "affine")
+
+
+def test_the_worst_ratio_at_each_degree_has_no_mark_where_a_run_failed():
+    axes = drawn([degrees.picture(cndp_rows())])["degrees"]
+    assert curve(axes, "best-of-two: worst random network").tolist() == [[1, 1.1], [2, 1.1]]
+    expected = np.array([[1, 1.05], [2, np.nan]])
+    assert curve(axes, "best-scale: worst random network") == pytest.approx(expected, nan_ok=True)
+    assert strokes(axes.collections[-1]) == pytest.approx(np.array([[1, 1.05, 1, 1.05 / 0.9]]))
+
+
+def test_the_page_on_cndp_has_each_design_at_its_routing_share():
+    axes = drawn([routing_share.picture(cndp_rows(), "affine")])["share-affine"]
+    marks = curve(axes, "best-scale")
+    assert marks[~np.isnan(marks[:, 1])].tolist() == [[0.6, 1.02], [0.7, 1.05], [0.8, 1.03]]
 
 
 def test_the_budgeted_sweeps():
