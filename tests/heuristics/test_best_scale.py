@@ -90,7 +90,7 @@ def assert_the_theorem_holds(instance, design, travel_time):
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.sweep(quick=6)
+@pytest.mark.sweep(quick=3)
 def test_the_theorem_for_any_capacities_and_any_flow(seed):
     """With every latency type, free and constant links, zones and undirected links."""
     random = np.random.default_rng(seed)
@@ -100,6 +100,7 @@ def test_the_theorem_for_any_capacities_and_any_flow(seed):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.sweep(quick=2)
 def test_the_theorem_in_each_class_of_latencies(kind):
     random = np.random.default_rng(0)
     for seed in range(3):
@@ -108,6 +109,7 @@ def test_the_theorem_in_each_class_of_latencies(kind):
 
 
 @pytest.mark.parametrize("options", [{"degree": 1}, {"degree": 4}, {"queue": True}], ids=str)
+@pytest.mark.sweep(quick=1)
 def test_the_theorem_has_no_slack_near_the_tight_instance(options):
     instance = generate("relaxation-gap", size=40, private_link=False, **options)
     relaxed = mpec.solve(instance, "system-optimal")
@@ -117,7 +119,7 @@ def test_the_theorem_has_no_slack_near_the_tight_instance(options):
 
 
 @pytest.mark.parametrize("seed", range(60))
-@pytest.mark.sweep(quick=8)
+@pytest.mark.sweep(quick=4)
 def test_it_keeps_its_guarantee_and_beats_every_other_factor(seed):
     instance = conflicted(seed)
     result = mpec.solve(instance, "best-scale", epsilon=0.01)
@@ -198,6 +200,11 @@ def test_at_a_time_limit_it_keeps_its_best_design_and_claims_no_guarantee(tickin
     assert [(one.status, one.guarantee, one.instance_guarantee) for one in results] == [("feasible", None, None)] * 2
     assert results[1].objective <= results[0].objective
     assert results[1].lower_bound == results[0].lower_bound > 0
+
+
+def test_at_a_limit_on_evaluations_it_claims_no_guarantee_either():
+    result = mpec.solve(generate("relaxation-gap", size=16), "best-scale", epsilon=1e-3, max_evaluations=6)
+    assert (result.status, result.evaluations, result.guarantee) == ("feasible", 6, None)
 
 
 def test_a_load_that_the_evaluator_cannot_score_voids_the_guarantee(monkeypatch):

@@ -86,6 +86,7 @@ def test_it_drops_idle_links_and_rounds_within_the_loss(loss):
     assert 1 + (1 - loss) * (found.ratio - 1) - 1e-4 <= ratio(simple, "best-of-two") <= 1.18478
 
 
+@pytest.mark.slow
 def test_a_start_is_tuned_to_a_worse_instance_and_the_search_repeats():
     """On one link, bring-to-equilibrium is at its worst, 5/4, with no free-flow time."""
     start = cndp([link(1, 2, power(3.7, 1.3), price=0.9)], [trip(1, 2, 2.2)])
@@ -96,6 +97,7 @@ def test_a_start_is_tuned_to_a_worse_instance_and_the_search_repeats():
     assert first.instance == second.instance
 
 
+@pytest.mark.slow
 def test_the_search_starts_from_the_known_bad_instances():
     found = find_worst_case("best-of-two", kind="affine", trials=5, time_limit=600, loss=0)
     assert found.ratio == pytest.approx(1.18477, abs=1e-4)
