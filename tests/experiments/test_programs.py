@@ -157,6 +157,7 @@ def test_a_bad_entry_is_refused_before_any_work(cli, entry, words):
     cli(*RUN).assert_refused("methods[0]", *words)
 
 
+@pytest.mark.slow
 def test_stored_designs_have_repeats_and_sweeps(cli):
     Path("old").mkdir()
     for size in (2, 3):

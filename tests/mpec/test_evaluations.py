@@ -10,6 +10,7 @@ import pytest
 import mpec
 from mpec.equilibrium.traffic import Traffic
 from mpec.experiments import generate, load
+from mpec.experiments.benchmark import offers
 
 ROAD_PROBLEMS = "cndp", "budgeted-cndp", "tolls", "dndp"
 
@@ -179,7 +180,7 @@ def test_our_searches_count_every_flow_that_they_solve(problem, monkeypatch):
 
 
 @pytest.mark.parametrize("method", mpec.methods(), ids=lambda method: f"{method.problem}-{method.name}")
-@pytest.mark.sweep(quick=5)
+@pytest.mark.sweep(quick=2)
 def test_any_method_stops_at_the_limit_and_claims_nothing_false(method, tmp_path):
     instance = generate("grid", problem=method.problem, seed=2, size=2 if method.problem == "cndp" else 3)
     good = mpec.solve(instance, "descent", max_evaluations=300)
@@ -264,3 +265,8 @@ def test_a_warm_score_that_a_cold_solve_rejects_gives_way_to_an_earlier_design(m
 
     result = mpec.solve(one_link(), search)
     assert (result.design, result.improvements[-1].objective) == ((2.0,), result.objective)
+
+
+def test_the_benchmark_of_offers_times_each_way_of_scoring(monkeypatch):
+    monkeypatch.setattr(offers.time, "process_time", count().__next__)
+    assert offers.measure(load("harker-friesz-light"), share=0.5, count=3) == (1000, 1000, 1000, 1000)
