@@ -29,6 +29,7 @@ def add_design(model: pyo.ConcreteModel, instance: RoadInstance, cost_limit: flo
     if model.model() is not model:
         raise InputError(f"add_design needs the model itself, and {model.name} is a block of it")
     _blocks_of(instance, cost_limit).add_design(model, instance, cost_limit)
+    model._roads = _roads(instance)
 
 
 def add_equilibrium(block: pyo.Block, instance: RoadInstance, cost_limit: float) -> None:
@@ -45,10 +46,14 @@ def add_equilibrium(block: pyo.Block, instance: RoadInstance, cost_limit: float)
         InputError: If the model has no design for these links, or the limit is not a finite number.
     """
     blocks = _blocks_of(instance, cost_limit)
-    design = block.model().component("design")
-    if not hasattr(block.model(), "_road_units") or len(design) != len(instance.links):
+    if getattr(block.model(), "_roads", None) != _roads(instance):
         raise InputError("add_equilibrium needs a model to which add_design has added a design for the same links")
     blocks.add_equilibrium(block, instance, cost_limit)
+
+
+def _roads(instance: RoadInstance) -> list[tuple[object, ...]]:
+    """What a design and its equilibria must agree on."""
+    return [(link.tail, link.head, link.latency, link.capacity) for link in instance.links]
 
 
 def _blocks_of(instance: RoadInstance, cost_limit: float) -> ModuleType:

@@ -40,6 +40,7 @@ class Claim(Record):
     lower_bound: Finite | None = None
     gap: Finite | None = None
     settings: Settings = Settings()
+    details: Any = None
 
 
 def read_claim(saved: Result | Mapping[Any, Any] | str | Path, instance: Instance) -> Claim:
@@ -76,7 +77,8 @@ def verify(
 
     Args:
         instance: The instance that the design is for.
-        saved: A result, a mapping with the key `design`, or the path of a file with either.
+        saved: A result, a mapping with the key `design`, or the path of a file with either, or of a solver's
+            `.sol` file for an exported model.
         certificate: The path of a proof, as `solve` writes it.
         rivals: Designs to check an unconfirmed bound against, beside that of a brief local search.
 
@@ -94,9 +96,9 @@ def verify(
         >>> round(mpec.verify(instance, result, certificate="proof.npz").confirmed_bound)
         200
     """
-    claim = read_claim(saved, instance)
-    scored = solve(instance, lambda _: claim.design)
     findings = _Findings()
+    claim = _for_the_instance(read_claim(saved, instance), findings)
+    scored = solve(instance, lambda _: claim.design)
     nearest = _describe_score(instance, claim, scored, findings)
     findings.violations += _contradictions(instance, claim, scored)
     confirmed = None if certificate is None else _confirm(instance, certificate, scored, findings)
@@ -115,6 +117,16 @@ def verify(
         "details": scored.details | nearest | {"checked": findings.checked, "not_checked": findings.not_checked},
     }
     return scored.model_copy(update=answer | _standing(scored, confirmed))
+
+
+def _for_the_instance(claim: Claim, findings: _Findings) -> Claim:
+    """What `solve_formulation` claims of an edited model is no claim about the instance."""
+    details = claim.details if isinstance(claim.details, Mapping) else {}
+    if claim.method != "model" or not details.get("edits"):
+        return claim
+    findings.not_checked.append("The result is for an edited model. Its constraints and its bound are not checked.")
+    objective = None if "instance_cost" in details else claim.objective
+    return claim.model_copy(update={"status": None, "lower_bound": None, "gap": None, "objective": objective})
 
 
 def _describe_score(instance: Instance, claim: Claim, scored: Result, findings: _Findings) -> dict[str, Any]:

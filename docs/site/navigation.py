@@ -20,6 +20,7 @@ SECTIONS = {
     "Using it": [
         "docs/commands.md",
         "docs/python.md",
+        "docs/models.md",
         "docs/importing.md",
         "docs/designs.md",
         "docs/suites.md",

@@ -42,6 +42,10 @@ def read_design(path: Path, instance: Instance) -> dict[str, Any]:
 def read_saved(saved: Any, instance: Instance) -> dict[str, Any]:
     """The keys of a result, from a file, a result, a dictionary or a pandas frame. A table has only a design."""
     if isinstance(saved, str | Path):
+        if Path(saved).suffix.lower() == ".sol":
+            from mpec.formats.solutions import design_in_solution
+
+            return {"design": design_in_solution(Path(saved), instance).tolist()}
         if is_table(saved) or Path(saved).suffix.lower() in (".txt", ".dat", ".tntp"):
             return {"design": design_in(read_sheet(saved, _SHEETS), instance)}
         return _with_listed_design(read_json(saved), instance, str(saved))

@@ -13,6 +13,7 @@ from pyomo.mpec import Complementarity
 
 from mpec.core.errors import InputError
 from mpec.core.files.text import refuse_overwrite, write_bytes
+from mpec.core.instance import Instance
 from mpec.modelling.complementarity import replace_complementarity, with_native_complementarity
 from mpec.modelling.formulation import Formulation
 
@@ -51,6 +52,13 @@ class _Names:
             self._taken.add(name.lower())
             self._names[component] = name
         return self._names[component]
+
+
+def default_model(instance: Instance, suffix: str) -> str:
+    """The exact model, unless the format needs a linear one."""
+    if not instance.model_names:
+        raise InputError(f"the problem {instance.problem} has no model to export")
+    return instance.model_names[-1 if suffix in (".lp", ".mps") else 0]
 
 
 def describe(formulation: Formulation) -> str:

@@ -11,7 +11,7 @@ from mpec.solvers import Outcome, choose_solver, minimise
 
 # What it takes to build a model, for each of its flow variables, and the most of them for which there is memory.
 _SECONDS_A_FLOW = 6e-4
-_MOST_FLOWS = 200_000
+MOST_FLOWS = 200_000
 
 TOO_LARGE = "the model is too large to build within the limits, so the bound is that of a relaxation"
 STALLED = "the solver's tolerances keep its model from closing the gap"
@@ -42,7 +42,7 @@ def prove(formulation: Formulation, run: Run) -> None:
 
 def fits(flow_count: int, run: Run) -> bool:
     """Whether there is time and memory for a model with this many flows. Building one cannot be interrupted."""
-    return flow_count <= _MOST_FLOWS and flow_count * _SECONDS_A_FLOW <= run.remaining + 1
+    return flow_count <= MOST_FLOWS and flow_count * _SECONDS_A_FLOW <= run.remaining + 1
 
 
 def can_build(flow_count: int, run: Run) -> bool:

@@ -245,9 +245,11 @@ def read_design(instance: Potential, solution: Solution) -> Floats:
     is_fixed = instance.has_sizes | instance.is_unlimited
     design = np.where(is_fixed | (largest == 0), largest, solution.by_link("design").clip(0))
     excess = instance.flow(design).resistance / instance.max_resistance
-    if 1 < excess < np.inf:
-        design *= excess ** (1 / instance.exponent)
-    return np.minimum(design, largest)
+    if not 1 < excess < np.inf:
+        return np.minimum(design, largest)
+    scaled = design * excess ** (1 / instance.exponent)
+    # Where some links are at their limits, the others must grow by more.
+    return scaled if (scaled <= largest).all() else instance.within_limits(np.minimum(scaled, largest))
 
 
 def resized(formulation: Formulation, search: LocalSearch) -> Floats:

@@ -292,3 +292,11 @@ def test_a_disjunction_is_refused_and_not_dropped():
 
     with pytest.raises(SolverError, match="would ignore"):
         solved(two_roads(), "kkt", edit)
+
+
+def test_verify_takes_an_edited_result_for_no_claim_about_the_instance():
+    result = solved(two_roads(), "kkt", lambda model: model.design[0].fix(0))
+    assert result.lower_bound > mpec.solve(two_roads()).objective
+    checked = mpec.verify(two_roads(), result)
+    assert (checked.status, checked.violations) == ("feasible", ())
+    assert "edited" in checked.details["not_checked"][0]
