@@ -46,8 +46,10 @@ def _warn_that_name_is_taken(name: str, problem: str) -> None:
 
 
 def _of_variants() -> Iterator[Method]:
-    """Our heuristics for the problem that a variant extends."""
+    """The exact methods, on a variant's own model, and our heuristics for the problem that it extends."""
     for name, kind in variants().items():
+        for exact in ("exact", "kkt", "milp") if hasattr(kind, "model") else ("exact",):
+            yield Method(exact, name, f"mpec.variants.exact:{exact}", is_exact=True)
         if base := base_of(kind):
             for method in _installed():
                 if method.problem == name_of(base) and str(method.function).startswith("mpec.") and not method.is_exact:

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -16,6 +17,7 @@ from mpec.core.result import Result
 from mpec.core.run import Run
 from mpec.modelling.formulation import Formulation
 from mpec.modelling.solution import Values, by_link
+from mpec.problems import is_variant
 from mpec.solving import solve
 from mpec.user_models.as_it_stands import solve_as_it_stands
 from mpec.user_models.edited_instance import Checker, EditedInstance
@@ -49,7 +51,7 @@ def formulate(instance: Instance, name: str, *, cost_limit: float | None = None)
         >>> mpec.formulate(load("harker-friesz-light"), "milp").is_relaxation
         True
     """
-    models = importlib.import_module(instance.exact_module).MODELS if instance.exact_module else {}
+    models = _models_of(instance)
     if name not in models:
         raise InputError(f"{instance.problem} has no model {name!r}; {nearest(name, models)}")
     if cost_limit is None:
@@ -60,6 +62,15 @@ def formulate(instance: Instance, name: str, *, cost_limit: float | None = None)
     _add_other_names(formulation.model, instance)
     Original(formulation.model, name)
     return formulation
+
+
+def _models_of(instance: Instance) -> dict[str, Callable[[Any, float], Formulation]]:
+    """A variant has only its own."""
+    if not is_variant(instance):
+        return importlib.import_module(instance.exact_module).MODELS if instance.exact_module else {}
+    if not hasattr(instance, "model"):
+        return {}
+    return {"kkt": lambda variant, cost_limit: Formulation.of(variant, variant.model(cost_limit), cost_limit)}
 
 
 def _add_other_names(model: pyo.ConcreteModel, instance: Instance) -> None:
@@ -76,7 +87,7 @@ def _add_other_names(model: pyo.ConcreteModel, instance: Instance) -> None:
 
 def _cost_of_a_quick_design(instance: Instance) -> float:
     descent = [method for method in methods(instance.problem) if method.name == "descent"]
-    if descent and "patience" in options_of(descent[0].load()):
+    if descent and not is_variant(instance) and "patience" in options_of(descent[0].load()):
         quick = solve(instance, "descent", options={"patience": 0})
     else:
         quick = solve(instance, time_limit=_QUICK_SECONDS)

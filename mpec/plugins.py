@@ -23,7 +23,7 @@ from mpec.problems import add_variant, installed_variants, variants
 Added = TypeVar("Added", bound=type[Instance] | Method)
 
 # The methods of a variant's class that we call. What they raise becomes a short message.
-_HOOKS = "_evaluate", "model"
+_HOOKS = "_evaluate", "model", "first_design"
 
 
 class _Entry(NamedTuple):

@@ -46,7 +46,13 @@ def add_variant(kind: type[Instance]) -> None:
     name = _checked_name(kind)
     if (other := variants().get(name, kind)).__name__ != kind.__name__:
         raise InputError(f"{kind.__name__}: the problem's name {name!r} is taken by {other.__name__}")
-    _added[name] = kind
+    _added[name] = _with_own_models(kind)
+
+
+def _with_own_models(kind: type[Instance]) -> type[Instance]:
+    """The models that a class inherits are of another problem. Its own, if it has one, goes by the name kkt."""
+    kind.model_names = ("kkt",) if hasattr(kind, "model") else ()
+    return kind
 
 
 def _checked_name(kind: type[Instance]) -> str:
@@ -66,7 +72,7 @@ def installed_variants() -> dict[str, type[Instance]]:
         try:
             loaded = point.load()
             for kind in [loaded] if isinstance(loaded, type) else loaded:
-                if found.setdefault(_checked_name(kind), kind) is not kind:
+                if found.setdefault(_checked_name(kind), _with_own_models(kind)) is not kind:
                     _log.warning("The plug-in %s is ignored for %s: that name is taken.", point.value, name_of(kind))
         except Exception as error:
             _log.warning("The plug-in %s cannot be loaded: %s", point.value, error)

@@ -3,10 +3,11 @@
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from mpec.core.instance import Instance, Node
-from mpec.core.types import Mask, NonNegative, Record
+from mpec.core.types import Floats, Mask, NonNegative, Record
 from mpec.network.graph import Graph
 
 
@@ -57,6 +58,13 @@ class TripInstance(Instance):
         ends = [(link.tail, link.head) for link in self.links]
         trips = [(trip.source, trip.sink, trip.demand) for trip in self.trips]
         return Graph(ends, trips, directed=self.directed, zones=self.no_through)
+
+    def od_costs(self, link_costs: Floats) -> dict[tuple[Node, Node], float]:
+        """The cost of each OD pair's cheapest route, by its two nodes. A closed link must have an infinite cost."""
+        graph = self.graph
+        costs = graph.trip_distances(np.asarray(link_costs, float)).tolist()
+        pairs = zip(graph.source.tolist(), graph.sink.tolist(), costs, strict=True)
+        return {(graph.labels[source], graph.labels[sink]): cost for source, sink, cost in pairs}
 
     @property
     def can_open(self) -> Mask:
