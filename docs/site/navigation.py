@@ -16,6 +16,8 @@ SECTIONS = {
         "docs/potential.md",
         "docs/expansion.md",
         "docs/dndp.md",
+        "docs/max-widened.md",
+        "docs/variants.md",
     ],
     "Using it": [
         "docs/commands.md",
