@@ -31,7 +31,7 @@ from mpec.core.runtime.seeding import seeded_globals
 from mpec.core.settings import MOST_THREADS, Settings
 from mpec.plugins import describe_failure
 from mpec.problems import as_base, is_variant
-from mpec.resuming import Keeper, SpareCheckpoint
+from mpec.resuming import Keeper, SpareCheckpoint, keeper_of
 
 OUT_OF_MEMORY = "it ran out of memory"
 _RESERVE_BYTES = 32 << 20
@@ -116,7 +116,7 @@ def solve(
         ledger.improvements.score_estimates()
     conclusion = Conclusion(ledger, method, chosen, options, is_ours, takes_guarantees=not is_changed)
     ledger.on_progress = _saving_now_and_then(conclusion, Path(out), on_progress) if out else on_progress
-    keeper = None if checkpoint is None else Keeper(checkpoint, ledger, method.name, chosen)
+    keeper = None if checkpoint is None else keeper_of(checkpoint, ledger, method.name, chosen)
     run = Run(ledger, keeper.settings if keeper else chosen)
     arguments = (given, run) if method.takes_run else (given,)
     # With no seed given, a caller's own seeding of the global generators stands.

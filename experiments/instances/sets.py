@@ -18,6 +18,7 @@ from mpec.experiments.instances import frozen, named
 from mpec.experiments.runner.versions import problem_version
 from mpec.formats.instances import read
 from mpec.problems import problem_named
+from mpec.resuming import SpareCheckpoint
 from mpec.solving import solve
 from mpec.verification import verify
 
@@ -79,7 +80,8 @@ def freeze(
     Args:
         instances: By the names that they are to have in the set.
         folder: Where the set is kept.
-        time_limit: Seconds for `exact`, on each instance that is not yet proven.
+        time_limit: Seconds for `exact`, on each instance that is not yet proven. A proof goes on where an earlier
+            call has left it.
         on_progress: Is told how many instances are done, and of how many.
         certify: Whether to prove with certificates, and check them. A result then has its `confirmed_bound`.
 
@@ -106,13 +108,16 @@ def freeze(
             old = None
         if old and old.best.status == "optimal" and (old.is_confirmed or not certify):
             continue
-        best = improved(instance, old.best if old else None, time_limit, certify=certify)
+        checkpoint = folder / "checkpoints" / f"{name}.npz"
+        best = improved(instance, old.best if old else None, time_limit, certify=certify, checkpoint=checkpoint)
         if best.design is None or best.failed:
             cause = "; ".join(best.violations) or best.reason or "there was no design within the time limit"
             raise InputError(f"{name}: it cannot be frozen: {cause}")
         summary = f"{len(instance.links)} links"
         about = {"summary": summary, "obtained": obtained_by(best), "problem_version": code}
         frozen.store(folder, known, name, instance, best, **about)
+        if best.status == "optimal":
+            checkpoint.unlink(missing_ok=True)
     return {name: known[name].best for name in instances}
 
 
@@ -143,12 +148,17 @@ def certified(instance: Instance, **settings: Any) -> Result:
     return result.model_copy(update={"confirmed_bound": confirmed, "details": details})
 
 
-def improved(instance: Instance, old: Result | None, time_limit: float, *, certify: bool) -> Result:
+def improved(
+    instance: Instance, old: Result | None, time_limit: float, *, certify: bool, checkpoint: Path | None = None
+) -> Result:
     """Run `exact` from a stored result. The design, the bound and the confirmed bound each end up no worse."""
     prove = certified if certify else solve
-    best = prove(instance, start=old.design if old else None, time_limit=time_limit)
+    spare = SpareCheckpoint(checkpoint) if checkpoint else None
+    best = prove(instance, start=old.design if old else None, time_limit=time_limit, checkpoint=spare)
     if is_interrupted(best):
         raise KeyboardInterrupt
+    # An instance's tier goes by the time of its whole proof.
+    best = best.model_copy(update={"seconds": best.details.get("total_seconds", best.seconds)})
     if old is None:
         return best
     is_short = exceeds(old.lower_bound or 0.0, best.lower_bound or 0.0)

@@ -38,7 +38,7 @@ class RunFolder:
         except OSError as error:
             raise InputError(f"{self.path}: cannot write in the folder: {error.strerror}") from None
         with held:
-            for folder in ("rows", "instances", "certificates"):
+            for folder in ("rows", "instances", "certificates", "checkpoints"):
                 for draft in (self.path / folder).glob(".*.*.*.tmp"):
                     draft.unlink(missing_ok=True)
             yield
@@ -65,6 +65,10 @@ class RunFolder:
             if self.instance_text(name) is None:
                 write_text(self.instance_file(name), text)
         write_text(self._manifest_file, format_json(manifest.model_dump(mode="json", exclude_none=True)))
+
+    def checkpoint_file(self, proof_key: str) -> Path | None:
+        """None on a machine that does not see the folder."""
+        return self.path / "checkpoints" / f"{proof_key}.npz" if self._lock_file.exists() else None
 
     def instance_file(self, name: str) -> Path:
         return self.path / "instances" / f"{name}.json"

@@ -238,5 +238,8 @@ def with_key(task: Task, case: Case, settled: Row | None = None) -> Task:
     claims = [task.guarantee, task.given, task.is_certified, reason]
     bundles = [bundle.digest for bundle in (task.code, *task.plugins) if bundle]
     code = [task.version, task.problem_version, task.command, task.installed, *bundles]
-    key = digest(case.digest, task.method, task.options, task.settings.model_dump(), claims, code)
-    return dataclasses.replace(task, key=key)
+    key, proof_key = (
+        digest(case.digest, task.method, task.options, task.settings.model_dump(exclude=left_out), claims, code)
+        for left_out in (None, {"time_limit"})
+    )
+    return dataclasses.replace(task, key=key, proof_key=proof_key)

@@ -90,6 +90,10 @@ class Task:
     given: dict[str, Any] | None = None
     """A design to score in place of running a method, with what is claimed for it."""
     is_certified: bool = False
+    proof_key: str = ""
+    """The key but for the time limit, so that a longer task finds the checkpoint of a shorter one."""
+    run_folder: str | None = None
+    """A worker that sees it keeps its checkpoints there."""
 
     @property
     def modules(self) -> dict[str, bytes]:

@@ -1,5 +1,6 @@
 """Run a suite, or resume it."""
 
+import dataclasses
 from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
@@ -97,7 +98,8 @@ def _carry_out(
         rows = saved_rows(plan, folder, retry)
         for key in plan.settled.keys() - rows.keys():
             folder.save(key, rows.setdefault(key, plan.settled[key]))
-        tasks = [task for key, task in plan.tasks.items() if key not in rows]
+        here = str(folder.path.resolve())
+        tasks = [dataclasses.replace(task, run_folder=here) for key, task in plan.tasks.items() if key not in rows]
         report = on_progress or (lambda done, total: None)
         report(0, len(tasks))
         outcomes = _outcomes(tasks, jobs, scheduler)

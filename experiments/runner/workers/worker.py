@@ -26,11 +26,13 @@ from mpec.core.method import Method, Proposal
 from mpec.core.result import Result, marked_if_late, result_before
 from mpec.core.run import Progress
 from mpec.core.runtime import clock
+from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.records import Row, Task
 from mpec.experiments.runner.versions import code_version, environment, problem_version
 from mpec.experiments.runner.workers.program import as_method
 from mpec.formats.instances import from_dict
 from mpec.plugins import describe_failure, from_file, load_plugin, split_name
+from mpec.resuming import SpareCheckpoint
 from mpec.solving import OUT_OF_MEMORY, is_out_of_memory, solve
 
 _MOST_HISTORY = 200
@@ -90,9 +92,8 @@ def _solved(task: Task, instance: Instance, method: Method) -> Row:
     with tempfile.TemporaryDirectory() as scratch:
         proof = Path(scratch, "proof.npz") if task.is_certified else None
         options = {} if task.command or task.given else task.options
-        result = solve(
-            instance, method, options=options, on_progress=history.append, certificate=proof, **dict(task.settings)
-        )
+        files: dict[str, Any] = {"certificate": proof, "checkpoint": _checkpoint(task, method, history)}
+        result = solve(instance, method, options=options, on_progress=history.append, **files, **dict(task.settings))
         facts: dict[str, Any] = dict(result) | {"options": result.options or as_plain(task.options)}
         if proof:
             facts |= _checked(instance, result, proof)
@@ -107,6 +108,13 @@ def _solved(task: Task, instance: Instance, method: Method) -> Row:
     if task.given.get("reason") and result.status != "rejected":
         facts["reason"] = task.given["reason"]
     return Row(**facts, is_exact=task.is_exact, is_timed=seconds is not None)
+
+
+def _checkpoint(task: Task, method: Method, history: list[Progress]) -> SpareCheckpoint | None:
+    if not (method.is_exact and task.run_folder) or task.given or task.settings.max_evaluations:
+        return None
+    path = RunFolder(task.run_folder).checkpoint_file(task.proof_key)
+    return SpareCheckpoint(path, history) if path else None
 
 
 def _checked(instance: Instance, result: Result, proof: Path) -> dict[str, Any]:

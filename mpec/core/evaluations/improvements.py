@@ -43,6 +43,14 @@ class Improvements:
         """When the best design was scored. There must be one."""
         return self._steps[-1].seconds
 
+    def continue_from(self, steps: list[Improvement], design: Floats | None, started: float) -> None:
+        """Those of earlier sittings, which led to this design and began at this time."""
+        self._started = started
+        if steps and design is not None:
+            self._steps = steps
+            self.design = design
+            self.objective = steps[-1].objective
+
     def watch(self, copy: Instance, units: Units) -> None:
         """Also take the designs of this copy of the instance, in which 1 stands for `units`."""
         self._watched.append(_Watched(copy, units))

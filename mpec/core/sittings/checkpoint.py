@@ -59,6 +59,8 @@ class Checkpoint(NamedTuple):
     tree: SavedTree | None
     best_proof: Written | None
     """It may be the tree's own."""
+    course: dict[str, Any] | None
+    """For a suite: the evaluations so far, and when the design and the bound improved."""
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
@@ -70,7 +72,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "kind": _KIND,
         "format": FORMAT,
         **checkpoint.identity._asdict(),
-        **{name: getattr(checkpoint, name) for name in ("sittings", "seconds", "lower_bound", "prover")},
+        **{name: getattr(checkpoint, name) for name in ("sittings", "seconds", "lower_bound", "prover", "course")},
         "tree": tree and {"search": tree.search, "facts": tree.facts, "proof": _facts_of(tree.proof)},
         "best_proof": "the tree's" if is_trees_proof_best else _facts_of(best_proof),
     }
@@ -152,6 +154,7 @@ def _read(archive: zipfile.ZipFile) -> Checkpoint:
         header["prover"],
         tree,
         best_proof,
+        header["course"],
     )
 
 
