@@ -14,6 +14,8 @@ from mpec.modelling.relations import Congestion, Curve, Pair, Product, Variable,
 # A variable whose block has given it no unit keeps its own, unless its largest bound is outside this range.
 _SMALLEST_BOUND = 1e-1
 _LARGEST_BOUND = 1e3
+# An implied curve is left out if its factor would be beyond this power of ten, or below its inverse.
+_LARGEST_EXPONENT = 30
 
 
 class ScaledModel:
@@ -80,6 +82,8 @@ class ScaledModel:
             relations.add_product(Product(result, left, right, is_implied), stated, ("product", number))
         for number, (*variables, shape, is_implied) in enumerate(original.curves):
             (result, unit), (argument, argument_unit) = map(self._image_of, variables)
+            if is_implied and not _can_rescale(shape, unit, argument_unit):
+                continue
             curve = Curve(result, argument, shape.rescaled(unit, argument_unit), is_implied)
             relations.add_curve(curve, stated, ("curve", number))
         for number, (*variables, latency, is_implied) in enumerate(original.congestions):
@@ -100,3 +104,9 @@ class ScaledModel:
             self.model.rows.add(self.model.epigraph >= cost)
             cost = self.model.epigraph
         self.model.cost = pyo.Objective(expr=cost)
+
+
+def _can_rescale(shape: Any, unit: float, argument_unit: float) -> bool:
+    """For a power, whose factor could overflow, or become 0."""
+    exponent = np.log10(shape.scale) + shape.power * np.log10(argument_unit) - np.log10(unit)
+    return bool(max(abs(exponent), abs(shape.power * np.log10(argument_unit)) / 10) < _LARGEST_EXPONENT)

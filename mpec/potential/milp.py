@@ -32,8 +32,8 @@ def convex_formulation(instance: Potential, cost_limit: float, utilisations: Uti
 
 def whole_model(instance: Potential, cost_limit: float) -> pyo.ConcreteModel:
     """The model that stays a relaxation under further constraints."""
-    model = convex_formulation(instance, cost_limit, {}).model
-    model.del_component("dominance")
+    model = design_model(instance, cost_limit, "Potential-based design, convex", every_design=True)
+    constraint_energy(model, instance, {})
     return model
 
 
@@ -44,11 +44,12 @@ def missing_tangents(model: pyo.Block, instance: Potential) -> list[Any]:
 
 def _at_solution(model: pyo.Block, instance: Potential) -> list[tuple[int, float]]:
     solution = solution_of(model, len(instance.links))
-    return _utilisations(instance, solution.by_link("amount"), solution.by_link("design"))
+    points = _utilisations(instance, solution.by_link("amount"), solution.by_link("design"))
+    return [(link, q) for link, q in points if link in model.resistive_links]
 
 
 def _utilisations(instance: Potential, flows: Floats, conductances: Floats) -> list[tuple[int, float]]:
-    links = np.flatnonzero((np.abs(flows) > _LEAST_FLOW) & (conductances > 0) & ~instance.is_unlimited)
+    links = np.flatnonzero((np.abs(flows) > _LEAST_FLOW) & (conductances > 0))
     highest = 10 * instance.max_resistance ** (1 / instance.exponent)
     utilisations = np.minimum(np.abs(flows[links]) / conductances[links], highest)
     return list(zip(links.tolist(), utilisations.tolist(), strict=True))

@@ -37,19 +37,27 @@ def nonconvex_formulation(
 
 def whole_model(instance: Potential, cost_limit: float) -> pyo.ConcreteModel:
     """The model that stays right under further constraints."""
-    model = nonconvex_formulation(instance, cost_limit).model
-    model.del_component("dominance")
+    model = design_model(instance, cost_limit, "Potential-based design, nonconvex", every_design=True)
+    _constraint_potentials(model, instance)
+    constraint_energy(cuts_of(model), instance, {})
     return model
 
 
-def design_model(instance: Potential, cost_limit: float, name: str) -> pyo.ConcreteModel:
-    """What both models share: the design, its cost, and a unit flow on it."""
+def design_model(instance: Potential, cost_limit: float, name: str, *, every_design: bool = False) -> pyo.ConcreteModel:
+    """What both models share: the design, its cost, and a unit flow on it.
+
+    Without `every_design` it has the block `dominance`, and a built link whose conductance is free and unlimited
+    has no resistance, whatever its `design`.
+    """
     model = pyo.ConcreteModel(name)
-    _variable_design(model, instance, cost_limit)
+    _variable_design(model, instance, cost_limit, every_design)
     _variable_flows(model, instance)
     size_costs = _variable_sizes(model, instance)
     _constraint_conservation(model, instance)
-    _dominance_directions(model, instance)
+    if every_design:
+        model.del_component("dominance")
+    else:
+        _dominance_directions(model, instance)
     priced = [link for link in model.links if not instance.has_sizes[link]]
     fixed_costs = sum(instance.fixed_costs[link] * model.is_built[link] for link in priced)
     prices = sum(instance.prices[link] * model.design[link] for link in model.resistive_links)
@@ -100,14 +108,12 @@ def tangent_plane(block: pyo.Block, instance: Potential, link: int, q: float) ->
     return block.energy[link] >= (r + 1) * q**r * model.amount[link] - r * q ** (r + 1) * model.design[link]
 
 
-def _variable_design(model: pyo.Block, instance: Potential, cost_limit: float) -> None:
-    """A link whose conductance is free and unbounded has no resistance once it is built, whatever its `design`."""
+def _variable_design(model: pyo.Block, instance: Potential, cost_limit: float, every_design: bool) -> None:
     most = np.where(instance.can_open, _most_affordable(instance, cost_limit), 0.0)
     links = np.flatnonzero(instance.can_open).tolist()
     model.links = pyo.Set(initialize=links, doc="The links that can be built")
-    model.resistive_links = pyo.Set(
-        initialize=[link for link in links if most[link] < np.inf], doc="Those whose conductance has a price or a limit"
-    )
+    bounded = [link for link in links if most[link] < np.inf]
+    model.resistive_links = pyo.Set(initialize=links if every_design else bounded, doc="Those that have resistance")
     model.design = pyo.Var(
         range(len(instance.links)), bounds=lambda _, link: (0, most[link]), initialize=0, doc="y: the conductance"
     )
@@ -118,7 +124,7 @@ def _variable_design(model: pyo.Block, instance: Potential, cost_limit: float) -
         doc="x: a link is built",
     )
     model.needs_building = pyo.Constraint(
-        model.resistive_links,
+        bounded,
         rule=lambda _, link: model.design[link] <= most[link] * model.is_built[link],
         doc="y ≤ its bound · x",
     )
