@@ -37,7 +37,15 @@ OUT_OF_MEMORY = "it ran out of memory"
 _RESERVE_BYTES = 32 << 20
 _SAVE_SECONDS = 10.0
 # Our modules whose methods assume nothing of the instance but its evaluator, or its own model.
-_FOR_ANY_PROBLEM = "mpec.variants", "mpec.models", "mpec.solving", "mpec.verification", "mpec.experiments"
+_FOR_ANY_PROBLEM = (
+    "mpec.variants",
+    "mpec.models",
+    "mpec.solving",
+    "mpec.verification",
+    "mpec.experiments",
+    "mpec.heuristics.baselines.annealing",
+    "mpec.heuristics.baselines.differential_evolution",
+)
 _NO_CLAIMS = dict.fromkeys(["lower_bound", "gap", "guarantee", "instance_guarantee"])
 
 

@@ -75,6 +75,8 @@ class Instance(Record):
     """The module that has the method `exact`, a method for each model, and their builders in MODELS."""
     model_names: ClassVar[tuple[str, ...]] = ()
     """The exact model, and then the linear one."""
+    _root_writer: ClassVar[Any] = None
+    """The class that writes the bound of the problem's relaxation into a certificate."""
 
     format: Version = 1
     problem: str

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from mpec.certificates.untrusted.recording import Recorder
-from mpec.certificates.untrusted.roots import ROOT_WRITERS
 from mpec.core.designs import Design, in_link_order
 from mpec.core.errors import RejectedDesignError
 from mpec.core.evaluations.improvements import Improvements
@@ -277,7 +276,7 @@ class Run:
         """
         self.prove(lower_bound)
         if self.recorder:
-            writer = self.recorder.writer(ROOT_WRITERS[self.instance.problem])
+            writer = self.recorder.writer(self.instance._root_writer)
             writer.step(prices, money)
             writer.expect(lower_bound)
 

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator
 
+from mpec.certificates.untrusted.roots import ExpansionRootWriter
 from mpec.core.errors import RejectedDesignError, UnroutableError
 from mpec.core.evaluations.warm import flow_solver
 from mpec.core.instance import Evaluation, Link, Units, power_of_two_near
@@ -59,6 +60,7 @@ class Expansion(TripInstance):
     design_name = "level"
     exact_module = "mpec.expansion.exact"
     model_names = "minlp", "milp"
+    _root_writer: ClassVar = ExpansionRootWriter
 
     problem: Literal["expansion"] = "expansion"
     links: tuple[ExpansionLink, ...]

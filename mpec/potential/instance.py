@@ -1,11 +1,12 @@
 """Potential-based network design: the cheapest gas, water or power network within a bound on its resistance."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
+from mpec.certificates.untrusted.roots import PotentialRootWriter
 from mpec.core.errors import NotApplicableError, RejectedDesignError
 from mpec.core.instance import TOLERANCE, Evaluation, Instance, Link, Node, Units, power_of_two_near
 from mpec.core.types import Finite, Floats, Indices, Mask, NonNegative, Positive, Record
@@ -94,6 +95,7 @@ class Potential(Instance):
     design_name = "conductance"
     exact_module = "mpec.potential.exact"
     model_names = "minlp", "milp"
+    _root_writer: ClassVar = PotentialRootWriter
 
     problem: Literal["potential"] = "potential"
     links: tuple[PotentialLink, ...]

@@ -1,10 +1,11 @@
 """What the problems with selfish travellers have in common: latencies, and the Wardrop equilibrium."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from mpec.certificates.untrusted.strong_duality import StrongDualityWriter
 from mpec.core.errors import NotApplicableError, RejectedDesignError, UnroutableError
 from mpec.core.evaluations.warm import flow_solver
 from mpec.core.instance import Evaluation, Link, Units, power_of_two_near
@@ -32,6 +33,8 @@ class RoadLink(Link):
 
 class RoadInstance(TripInstance):
     """A network whose travellers each take a quickest route. Its arrays have an entry for each link."""
+
+    _root_writer: ClassVar = StrongDualityWriter
 
     links: tuple[RoadLink, ...]
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from mpec.certificates.arithmetic.intervals import Array
 from mpec.certificates.untrusted.recording import ProofWriter
-from mpec.certificates.untrusted.strong_duality import StrongDualityWriter
 
 
 class RootWriter(ProofWriter):
@@ -25,12 +24,3 @@ class PotentialRootWriter(RootWriter):
 
 class ExpansionRootWriter(RootWriter):
     kind = "expansion-root"
-
-
-ROOT_WRITERS: dict[str, type[RootWriter | StrongDualityWriter]] = {
-    "cndp": StrongDualityWriter,
-    "budgeted-cndp": StrongDualityWriter,
-    "tolls": StrongDualityWriter,
-    "potential": PotentialRootWriter,
-    "expansion": ExpansionRootWriter,
-}

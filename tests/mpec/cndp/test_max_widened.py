@@ -155,7 +155,6 @@ def test_every_method_keeps_the_limit_or_does_not_apply(instance):
 
 
 def test_descent_exchanges_links():
-    """The link with the steepest gradient at 0 has little to give, so the relaxation's largest and it both mislead."""
     instance = limited(load("harker-friesz-heavy"), 2)
     result = mpec.solve(instance, "descent", options={"patience": 0})
     assert result.objective == pytest.approx(mpec.solve(instance).objective, rel=1e-4)

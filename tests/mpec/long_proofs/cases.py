@@ -16,7 +16,7 @@ from tests.mpec.wardrop.test_strong_duality import small as small_boxes
 from tests.support import every_design
 
 ALONE = {"options": {"local_search": False}}
-SEARCHES = ("widening", "budget", "tolls", "projects", "routes")
+SEARCHES = ("widening", "budget", "tolls", "projects", "routes", "few links")
 
 
 @cache
@@ -37,6 +37,8 @@ def _drawn(search, seed, draw):
     if search == "routes":
         instance = conflicted(1000 * seed + draw, most_nodes=5)
         return instance if math.prod(map(len, all_routes(instance))) < 500 else None
+    if search == "few links":
+        return _drawn("widening", seed, draw).model_copy(update={"max_widened": 2})
     instance = small_boxes(6 * SEARCHES.index(search) + (seed + draw) % 6 + 18 * (seed + 10 * draw))
     if search == "tolls":
         return instance.model_copy(update={"max_tolled": 2, "max_toll": None if seed % 3 == 2 else 5})

@@ -70,6 +70,14 @@ def test_scenarios_against_a_search_over_the_capacities(method):
     assert mpec.solve(instance, "descent").objective > 1.01 * optimum  # It designs for the forecast.
 
 
+@pytest.mark.parametrize("method", ["annealing", "differential-evolution"])
+def test_a_metaheuristic_searches_with_the_variants_evaluator(quiet_street, method):
+    mpec.load_plugin("quiet.py")
+    result = mpec.solve(mpec.read("town.json"), method, max_evaluations=200)
+    assert 16 * (1 - 1e-5) <= result.objective < 16.5
+    assert result.lower_bound is None
+
+
 @pytest.mark.sweep(quick=1)
 @pytest.mark.parametrize("max_loss", [0.1, 0, 5])
 def test_the_cordon_against_a_scan_of_its_toll(max_loss):
