@@ -12,6 +12,7 @@ from mpec.experiments import generate, load
 from mpec.tolls.local_search import begin
 from mpec.tolls.pairs.assignments import Assignments
 from mpec.tolls.pairs.bound import Links, best_bound, find_test_flow
+from mpec.tolls.pairs.nodes import ANY_LINK, Node, Region
 from mpec.tolls.pairs.polygons import DIFFERENCE, FIRST, SECOND, SUM, Polygon, dot
 from mpec.tolls.pairs.search import PairSearch
 from mpec.wardrop.strong_duality.multipliers import weight_factor
@@ -109,6 +110,34 @@ def points_in(polygon, random, reach=30):
     for direction in polygon.directions:
         inside += np.outer(reach * random.random(4) ** 2, direction)
     return [*polygon.corners, *map(tuple, inside)]
+
+
+def test_the_example_of_the_manual():
+    instance = tolls([link(0, 1, power(0, 1)), link(0, 1, power(1, 0))], [trip(0, 1)])
+    segment = Polygon(((0.25, 0.0, 1.0), (0.75, 0.0, 1.0)))
+    links = Links(0, [1])
+
+    def bound_it(instance, run):
+        run.offer([0.5, 0.0])
+        assignments = Assignments(instance, run)
+        test_flow = find_test_flow(segment, links, 0, assignments)
+        run.details["bound"] = best_bound(segment, links, 0, test_flow, assignments, -math.inf).value
+
+    result = mpec.solve(instance, bound_it)
+    assert (result.details["bound"], result.objective) == pytest.approx((71 / 96, 3 / 4))
+
+
+def test_the_pairs_left_are_counted_once():
+    instance = town(0)
+
+    def count(instance, run):
+        begin(instance, run)
+        search = PairSearch(instance, run)
+        root = Node.of(ANY_LINK, [0, 1, 3, 4], [Region(0.0, 1, Polygon())])
+        children = search.branch(root)
+        run.details["left"] = [search.work_left(nodes) for nodes in ([root], children * 2, children[-1:])]
+
+    assert mpec.solve(instance, count).details["left"] == ["6 pairs left", "6 pairs left", "1 pair left"]
 
 
 def test_a_cut_leaves_the_corners_and_directions_that_geometry_gives():
