@@ -32,6 +32,8 @@ _SECONDS_A_FLOW = 5e-8
 _COUNTLESS = 10**100  # Which a float can still hold.
 # Beyond this many pairs of links, the search over pairs goes first.
 _MANY_PAIRS = 500
+# The Lagrangian bound then has turns only if it might go through them all in these seconds.
+_BRIEF = 60.0
 # With a checkpoint, the user is taken to have this many more seconds for the proof.
 _LATER_SITTINGS = 24 * 3600.0
 # Local search before a proof: its most time, and the failed swaps after which it ends.
@@ -132,8 +134,8 @@ def _prove_two_tolls(instance: Tolls, local_search: bool, run: Run, improve: Imp
     by_pairs = partial(_by_pairs, instance, local_search)
     by_strong_duality = partial(_by_strong_duality, instance, local_search)
     first, second = (by_pairs, by_strong_duality) if _has_many_pairs(instance) else (by_strong_duality, by_pairs)
-    is_hopeless = _has_many_pairs(instance) and not _seconds_for_all_sets(instance) < run.remaining
-    take_turns(first, None if is_hopeless else partial(_unsaved, second), run, improve)
+    is_outpaced = _has_many_pairs(instance) and _seconds_for_all_sets(instance) > min(run.remaining, _BRIEF)
+    take_turns(first, None if is_outpaced else partial(_unsaved, second), run, improve)
 
 
 def _unsaved(prove: Callable[[Run], None], run: Run) -> None:

@@ -47,6 +47,7 @@ class PairSearch(PortableSearch[Node]):
     """For instances with at most two tolls, and at least two links that are worth one."""
 
     name = "pairs of tolls"
+    most_queued = 64  # Mostly depth first, so that each assignment starts near the last.
 
     def __init__(self, instance: Tolls, run: Run, polish: Callable[[Floats], None] | None = None) -> None:
         self._instance = instance
