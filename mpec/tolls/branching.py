@@ -10,7 +10,6 @@ With a few given links, a box is mostly not split but covered with minorants, le
 
 import contextlib
 from dataclasses import replace
-from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
@@ -68,12 +67,19 @@ class TollSearch(SetSearch):
         self._cold = self._cold._replace(amounts=self._typical, test_flow_weight=_FIRST_WEIGHT)
         self._forced_on_pairs: dict[tuple[int, int], float] = {}
         self._splits = 0
+        self._cover: Cover | None = None
 
     def statistics(self) -> Arrays:
         return {"splits": np.array(self._splits)}
 
     def take_statistics(self, statistics: Arrays) -> None:
         self._splits = statistics["splits"].item()
+
+    def new_cuts(self) -> Arrays | None:
+        return self._cover.new_minorants() if self._cover else None
+
+    def add_cuts(self, cuts: Arrays) -> None:
+        self._covering().add_minorants(cuts)
 
     def _most(self) -> Floats:
         return np.full(len(self._controls.links), self._instance.toll_cap, float)
@@ -88,8 +94,10 @@ class TollSearch(SetSearch):
             return Stuck(UNAVOIDABLE_TOLLS)
         if self._suits_minorants(node):
             level = next_level(node.bound, self._run)
-            if self._cover.reaches(level, node.box, node.start):
+            if self._covering().reaches(level, node.box, node.start):
                 return [replace(node, bound=level, keeps_parents_bound=True)]
+            if not self._run.remaining:
+                return Stuck("the time was up before a box was covered")
         self._splits += 1
         return super()._branch(node)
 
@@ -99,11 +107,13 @@ class TollSearch(SetSearch):
         if self._run.recorder or count > self._instance.most_tolled or count not in _TOLLS_TO_COVER:
             return False
         has_ends = not node.pair and bool(np.isfinite(node.box).all())
-        return has_ends and self._splits >= _SPLITS_BEFORE_COVERING
+        # Each process counts its own splits. It starts to cover once it, or any other, has made its share of them.
+        is_due = self._cover is not None or self._splits * self._run.settings.threads >= _SPLITS_BEFORE_COVERING
+        return has_ends and is_due
 
-    @cached_property
-    def _cover(self) -> Cover:
-        return Cover(self._bounder, self._controls, self._run, self._try_design)
+    def _covering(self) -> Cover:
+        self._cover = self._cover or Cover(self._bounder, self._controls, self._run, self._try_design)
+        return self._cover
 
     def _rising_pair(self, node: Node, uncapped: Indices) -> RisingPair | None:
         """Two uncapped controls that some OD pairs cannot both avoid, and that all others avoid in this box."""

@@ -4,7 +4,7 @@
 |---|---|
 | `header.json` | The format number, and all that is not an array |
 | `design/0/design.npy` | The best design |
-| `layout/0/…`, `statistics/0/…`, `nodes/K/…` | The tree, with its open nodes in blocks |
+| `layout/0/…`, `statistics/0/…`, `nodes/K/…`, `cuts/K/…` | The tree, with its open nodes and its cuts in blocks |
 | `tree-proof/K/…`, `best-proof/K/…` | The arrays of certificates, in pieces |
 | `checksum` | Of the names and checksums of all other members, so that none can go missing |
 """
@@ -80,7 +80,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     if checkpoint.design is not None:
         sections["design"] = [{"design": checkpoint.design}]
     if tree:
-        sections |= {"layout": [tree.layout], "statistics": [tree.statistics], "nodes": tree.blocks}
+        sections |= {"layout": [tree.layout], "statistics": [tree.statistics], "nodes": tree.blocks, "cuts": tree.cuts}
         sections["tree-proof"] = _pieces(tree.proof)
     if not is_trees_proof_best:
         sections["best-proof"] = _pieces(best_proof)
@@ -140,7 +140,8 @@ def _read(archive: zipfile.ZipFile) -> Checkpoint:
         layout, statistics = (next(_blocks(archive, section), {}) for section in ("layout", "statistics"))
         proof = _joined(described["proof"], _blocks(archive, "tree-proof"))
         nodes = list(_blocks(archive, "nodes"))
-        tree = SavedTree(described["search"], described["facts"], layout, statistics, nodes, proof)
+        cuts = list(_blocks(archive, "cuts"))
+        tree = SavedTree(described["search"], described["facts"], layout, statistics, nodes, proof, cuts)
     if tree and isinstance(header["best_proof"], str):
         best_proof = tree.proof
     else:

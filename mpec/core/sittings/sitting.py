@@ -30,6 +30,8 @@ class SavedTree(NamedTuple):
     """The open nodes."""
     proof: Written | None
     """The part of the certificate that leads to them."""
+    cuts: Iterable[Arrays] = ()
+    """Batches of inequalities that hold for all nodes."""
 
 
 class SearchState(NamedTuple):

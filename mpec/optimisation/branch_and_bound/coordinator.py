@@ -8,6 +8,7 @@ from mpec.core.run import Run
 from mpec.core.runtime import clock
 from mpec.core.sittings.sitting import SavedTree, SearchState, refusal
 from mpec.optimisation.branch_and_bound import saving
+from mpec.optimisation.branch_and_bound.cut_pool import CutPool
 from mpec.optimisation.branch_and_bound.forecast import History
 from mpec.optimisation.branch_and_bound.search import PortableSearch, Search, advance, is_finished
 from mpec.optimisation.branch_and_bound.sharing import Team
@@ -72,7 +73,8 @@ class Coordinator(Generic[Node]):
     def __init__(self, search: PortableSearch[Node], run: Run) -> None:
         self._search = search
         self._run = run
-        self._team = Team(search, run)
+        self._cuts = CutPool(search)
+        self._team = Team(search, run, self._cuts)
         self._history = History([])
         self._seconds_left: float | None = None
         self._work_left: str | None = None
@@ -100,6 +102,7 @@ class Coordinator(Generic[Node]):
         try:
             with clock.paused():
                 start = saving.unpacked(self._search, saved, self._run.units.cost)
+                self._cuts.add_saved(saved.cuts)
             self.notes = saved.facts["notes"]["caller"]
             self._history = History([(nodes, bound) for nodes, bound in saved.facts["notes"]["history"]])
         except (KeyError, IndexError, TypeError, ValueError) as error:
@@ -126,10 +129,12 @@ class Coordinator(Generic[Node]):
             self._team.collect(tree, waits=not tree.waiting)
             self._note(tree, proves)
             if (now := clock.now()) > last_report + _SECONDS_BETWEEN_REPORTS:
+                self._gather_cuts()
                 self._report(tree, (tree.nodes - nodes_at_report) / (now - last_report))
                 last_report = now
                 nodes_at_report = tree.nodes
         self._team.wind_up(tree)
+        self._gather_cuts()
         self._note(tree, proves)
 
     def _followed(self, start: Subtree[Node]) -> Tree[Node]:
@@ -140,10 +145,15 @@ class Coordinator(Generic[Node]):
 
         def snapshot() -> SavedTree:
             notes = {"caller": callers_notes, "history": list(self._history.points)}
-            return saving.packed(search, *tree.snapshot(), notes, cost_unit)
+            saved = saving.packed(search, *tree.snapshot(), notes, cost_unit)
+            return saved._replace(cuts=[batch.cuts for batch in self._cuts.latest()])
 
         self._run.sitting.follow(snapshot)
         return tree
+
+    def _gather_cuts(self) -> None:
+        if self._run.sitting.checkpoint:
+            self._cuts.gather()
 
     def _note(self, tree: Tree[Node], proves: bool) -> None:
         run = self._run

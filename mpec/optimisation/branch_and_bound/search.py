@@ -71,6 +71,16 @@ class PortableSearch(Search[Node]):
         """For the line of progress, where the problem has a better measure than the count of nodes."""
         return None
 
+    def new_cuts(self) -> Arrays | None:
+        """Inequalities that hold for all nodes, as far as this search has made any since the last call.
+
+        They must be copies, in the units of the user's instance.
+        """
+        return None
+
+    def add_cuts(self, cuts: Arrays) -> None:
+        """Those of another process, or of an earlier sitting."""
+
     def polish(self, design: Floats) -> None:
         """Is given each better design that another process finds."""
 

@@ -9,12 +9,13 @@ from typing import Generic, NamedTuple
 
 from mpec.core.errors import MpecError
 from mpec.core.run import Run
+from mpec.optimisation.branch_and_bound.cut_pool import CutPool
 from mpec.optimisation.branch_and_bound.pools import Answer, ClusterPool, Pool, ProcessPool
 from mpec.optimisation.branch_and_bound.search import PortableSearch
 from mpec.optimisation.branch_and_bound.slices import Report, Setup, Slice, release
 from mpec.optimisation.branch_and_bound.tree import Loan, Node, Subtree, Tree
 
-# A shorter search starts no workers.
+# A shorter run starts no workers.
 SECONDS_ALONE = 1.0
 SHORTEST_SLICE = 0.25
 LONGEST_SLICE = 30.0
@@ -28,6 +29,9 @@ _PATIENCE_SLICES = 10
 # At the time limit, the workers' last reports are awaited for this long.
 _LAST_WAIT = 0.5
 _POLL_SECONDS = 0.05
+# Nobody knows which worker will take a slice, so each carries all cuts of about the last two rounds of slices.
+_BATCHES_A_PROCESS = 4
+_BYTES_OF_CUTS = 2e6
 # The weight of the last slice in the running means.
 _RECENT = 0.2
 
@@ -50,12 +54,13 @@ class _Lent(NamedTuple, Generic[Node]):
 class Team(Generic[Node]):
     """With one job and no cluster, it does nothing. Its times are real ones, since workers share no clock with it."""
 
-    def __init__(self, search: PortableSearch[Node], run: Run) -> None:
+    def __init__(self, search: PortableSearch[Node], run: Run, cuts: CutPool) -> None:
         self._search = search
+        self._cuts = cuts
         self._run = run
         # Several processes could not keep to a limit on evaluations.
         self._is_wanted = bool(run.settings.threads > 1 or run.sitting.cluster) and run.tally.left is None
-        self._started = time.monotonic()
+        self._run_started = time.monotonic() - (run.settings.time_limit - run.remaining if self._is_wanted else 0.0)
         self._pool: Pool | None = None
         self._lent: dict[int, _Lent[Node]] = {}
         self._slices = 0
@@ -69,7 +74,7 @@ class Team(Generic[Node]):
 
     def hand_out(self, tree: Tree[Node]) -> None:
         """Give a slice to each worker that needs one, and keep at least one node."""
-        if self._is_wanted and not self._pool and time.monotonic() >= self._started + SECONDS_ALONE:
+        if self._is_wanted and not self._pool and time.monotonic() >= self._run_started + SECONDS_ALONE:
             self._pool = self._open_pool()
         if not self._pool:
             return
@@ -117,11 +122,13 @@ class Team(Generic[Node]):
     def _open_pool(self) -> Pool:
         run = self._run
         search = self._search
+        self._cuts.gather()
         setup = Setup(
             release(),
             search.recipe(),
             search.layout(),
             search.statistics(),
+            self._cuts.latest(),
             run.instance,
             run.units,
             run.settings,
@@ -138,7 +145,10 @@ class Team(Generic[Node]):
         time_limit = run.remaining
         started = time.monotonic()
         branchings = self._search.writer.branchings if self._search.writer else 0
-        job = Slice(Subtree(loan.open_nodes, tree.cutoff), seconds, time_limit, run.design, run.objective, branchings)
+        self._cuts.gather()
+        cuts = self._cuts.latest(_BATCHES_A_PROCESS * self.size, _BYTES_OF_CUTS)
+        start = Subtree(loan.open_nodes, tree.cutoff)
+        job = Slice(start, seconds, time_limit, run.design, run.objective, branchings, cuts)
         self._slices += 1
         pool.submit(self._slices, pickle.dumps(job))
         lost_at = started + _PATIENCE_SECONDS + _PATIENCE_SLICES * seconds
@@ -163,6 +173,7 @@ class Team(Generic[Node]):
             started = time.monotonic()
         self._renumber(report, lent.branchings)
         tree.settle(lent.loan, report.left)
+        self._cuts.add(report.cuts)
         self._measure(report, lent.sending_seconds + time.monotonic() - started)
         if is_better:
             self._search.polish(self._run.design)

@@ -19,6 +19,7 @@ from mpec.core.runtime import clock
 from mpec.core.settings import Settings
 from mpec.core.sittings.sitting import Arrays
 from mpec.core.types import Floats
+from mpec.optimisation.branch_and_bound.cut_pool import Batch, CutPool
 from mpec.optimisation.branch_and_bound.saving import is_same_layout
 from mpec.optimisation.branch_and_bound.search import PortableSearch, advance
 from mpec.optimisation.branch_and_bound.tree import Subtree, Tree
@@ -31,6 +32,7 @@ class Setup(NamedTuple):
     recipe: Callable[[Run], PortableSearch[Any]]
     layout: Arrays
     statistics: Arrays
+    cuts: list[Batch]
     instance: Instance
     units: Units
     settings: Settings
@@ -49,12 +51,15 @@ class Slice(NamedTuple):
     objective: float
     branchings: int
     """Of the certificate, when the slice was handed out."""
+    cuts: list[Batch]
+    """The latest of all processes."""
 
 
 class Report(NamedTuple):
     left: Subtree[Any]
     better_design: Floats | None
     proof: Written | None
+    cuts: list[Batch]
     seconds: float
     evaluations: int = 0
 
@@ -94,6 +99,8 @@ class _Worker:
         self._search.take_statistics(setup.statistics)
         if not is_same_layout(self._search.layout(), setup.layout):
             raise MpecError("a worker would search other links than the coordinator")
+        self._cuts = CutPool(self._search)
+        self._cuts.add(setup.cuts)
         self._scored = self._run.objective
 
     def perform(self, job: Slice) -> Report:
@@ -113,13 +120,14 @@ class _Worker:
             search.writer.clear()
             search.writer.branchings = job.branchings
 
+        self._cuts.add(job.cuts)
         tree = Tree(job.start, search.most_queued)
         if tree.waiting:
             advance(search, tree, run, job.seconds)
         left, _ = tree.snapshot()
         better_design = run.design if run.objective < job.objective else None
         proof = search.writer.written() if search.writer else None
-        return Report(left, better_design, proof, time.perf_counter() - started)
+        return Report(left, better_design, proof, self._cuts.gather(), time.perf_counter() - started)
 
 
 class _Kept(threading.local):

@@ -10,8 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from mpec.core.run import Run
+from mpec.core.sittings.sitting import Arrays
 from mpec.core.types import Floats
-from mpec.tolls.cover.minorants import Minorants, least_on, write_profiles
+from mpec.tolls.cover.minorants import Minorants, least_on, profile_units, write_profiles
 from mpec.tolls.cover.uncovered_boxes import NONE, Parts, find_uncovered_box
 from mpec.wardrop.strong_duality.bound import Bounder, Step
 from mpec.wardrop.strong_duality.controls import HIGH, LOW, Controls
@@ -64,6 +65,7 @@ class Cover:
 
         self._minorants = Minorants.allocate(_MOST_BYTES, len(controls.links))
         self._count = 0
+        self._unshared: list[int] = []
         # For each minorant: the widths that it proposes for a step beside it, and the gap for which it was made.
         self._widths = np.empty((len(self._minorants.bases), len(controls.links)))
         self._gaps = np.empty(len(self._minorants.bases))
@@ -77,6 +79,7 @@ class Cover:
         most_minorants = len(self._minorants.bases)
         if self._count + _MOST_STEPS > most_minorants:
             self._count = 0
+            self._unshared.clear()
         gap = max(run.objective - level, _TINY)
         parts = Parts.of(box)
         top = 0
@@ -116,10 +119,34 @@ class Cover:
             start = step.following
         return False
 
+    def new_minorants(self) -> Arrays | None:
+        """Those that this cover has made since the last call, in the units of the user's instance."""
+        rows, self._unshared = self._unshared, []
+        return {name: table[rows] * unit for name, (table, unit) in self._tables().items()} if rows else None
+
+    def add_minorants(self, minorants: Arrays) -> None:
+        """Those of another cover, as far as they fit."""
+        count = max(min(len(minorants["bases"]), len(self._gaps) - _MOST_STEPS - self._count), 0)
+        for name, (table, unit) in self._tables().items():
+            table[self._count : self._count + count] = minorants[name][:count] / unit
+        self._count += count
+
+    def _tables(self) -> dict[str, tuple[Floats, Floats | float]]:
+        """Each has a row for each minorant, and comes with its unit."""
+        cost = self._run.units.cost
+        toll = cost / self._run.units.flow
+        return {
+            "bases": (self._minorants.bases, cost),
+            "profiles": (self._minorants.profiles, profile_units(toll, cost)),
+            "widths": (self._widths, toll),
+            "gaps": (self._gaps, cost),
+        }
+
     def _add_minorant(self, step: Step, box: Floats, level: float, gap: float) -> None:
         """Of the step that the bounder has just taken."""
         minorant = self._count
         self._count += 1
+        self._unshared.append(minorant)
         pricing = self._bounder.pricing
         profiles = self._minorants.profiles[minorant]
         self._minorants.bases[minorant] = step.base

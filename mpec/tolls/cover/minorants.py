@@ -36,6 +36,15 @@ class Minorants(NamedTuple):
         return cls(np.empty(count), np.empty((count, control_count, columns)))
 
 
+def profile_units(toll: float, cost: float) -> Floats:
+    """The unit of each column of a profile, from those of tolls and of costs."""
+    units = np.full(VALUES + _PIECES + 1, cost)
+    units[[FIRST, PEAK_TOLL]] = toll
+    units[DENSITY] = 1 / toll
+    units[[SLOPE_BEFORE, SLOPE_AFTER]] = cost / toll
+    return units
+
+
 @kernel
 def write_profiles(
     table: Floats, controls: Controls, box: Floats, theta: float, prices: Floats, flow: Floats, profiles: Floats

@@ -88,7 +88,7 @@ class UnreliablePool:
 def use_unreliable_workers(monkeypatch, seed):
     random = np.random.default_rng(seed)
     monkeypatch.setattr(sharing, "ProcessPool", lambda count, setup: UnreliablePool(count, setup, random))
-    monkeypatch.setattr(sharing, "SECONDS_ALONE", 0.0)
+    monkeypatch.setattr(sharing, "SECONDS_ALONE", -math.inf)
     monkeypatch.setattr(sharing, "_POLL_SECONDS", 0.0)
     monkeypatch.setattr(sharing, "SHORTEST_SLICE", 0.03)
     monkeypatch.setattr(sharing, "LONGEST_SLICE", 0.03)

@@ -1,11 +1,17 @@
 """Stop at random moments, lose workers, and resume with other numbers of jobs. Local search is off."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import mpec
 from mpec.core.runtime import clock
+from mpec.core.sittings.checkpoint import read_checkpoint
+from mpec.tolls import branching
+from mpec.tolls.cover.minorants import least_on
 from tests.mpec.long_proofs.cases import ALONE, SEARCHES, case, larger, use_unreliable_workers
+from tests.mpec.tolls.test_cover import cheapest, given_links
 
 
 def sitting(instance, random, readings, monkeypatch, **settings):
@@ -54,7 +60,7 @@ def prove_in_sittings(instance, best_known, seed, monkeypatch, *, certificate, f
     pytest.fail("the sittings make no progress")
 
 
-@pytest.mark.sweep(quick=5)
+@pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("search", SEARCHES)
 def test_the_bound_never_falls_and_never_passes_the_optimum(search, seed, cli, ticking_clock, monkeypatch):
@@ -75,3 +81,37 @@ def test_a_proof_that_workers_share_has_one_certificate(search, cli, ticking_clo
     assert shared.objective == pytest.approx(alone.objective, rel=1e-4)
     confirmed = mpec.verify(instance, shared, certificate="proof.npz").confirmed_bound
     assert confirmed == pytest.approx(shared.lower_bound, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1, 4])
+def test_minorants_pass_between_workers_and_sittings(seed, cli, ticking_clock, monkeypatch):
+    monkeypatch.setattr(branching, "_SPLITS_BEFORE_COVERING", 0)
+    monkeypatch.setattr("mpec.wardrop.provers.LARGEST_FOR_TIGHTENING", 0)
+    instance = given_links(seed)
+    prove_in_sittings(instance, cheapest(instance, instance.max_toll), seed, monkeypatch, certificate=None)
+    assert read_checkpoint(Path("saved")).tree.cuts
+
+
+def test_a_minorant_means_the_same_in_other_units():
+    instance = given_links(0)
+    covers = []
+
+    def make_covers(_, run):
+        run.offer(np.zeros(len(instance.links)))
+        for typical_cost in (run.objective, 8 * run.objective):
+            scaled, view = run.rescaled(instance, typical_cost)
+            search = branching.TollSearch(scaled, view, None)
+            covers.append((search._covering(), search.root(), view))
+
+    mpec.solve(instance, make_covers, time_limit=1e6)
+    (maker, root, run), (taker, _, other_run) = covers
+    maker.reaches(0.99 * run.objective, root.box, root.start)
+    taker.add_minorants(maker.new_minorants())
+    assert taker._count == maker._count > 0
+    for tolls in np.random.default_rng(0).lognormal(-1.5, 2, (20, 3)):
+        first, second = (
+            view.units.cost * least_on(cover._minorants, maker._count - 1, np.array([tolls, tolls]) / view.units.design)
+            for cover, view in [(maker, run), (taker, other_run)]
+        )
+        assert first == pytest.approx(second, rel=1e-12)

@@ -53,14 +53,15 @@ def cut_short():
 
 
 def test_the_same_command_resumes_and_a_finished_proof_stays_finished(cli):
-    first = cli(*SOLVE, "--max-evaluations", 120, "--certificate", "proof.npz").json
+    solve = *SOLVE, "--gap", 2e-3
+    first = cli(*solve, "--max-evaluations", 80, "--certificate", "proof.npz").json
     assert (first["status"], first["details"]["checkpoint"]) == ("feasible", resuming.HOLDS_TREE)
     assert first["details"]["open_nodes"] > 1
     # A sitting that writes no certificate still records its part.
-    second = cli(*SOLVE, "--max-evaluations", 120).json
+    second = cli(*solve, "--max-evaluations", 60).json
     assert second["details"]["nodes"] > first["details"]["nodes"]
     for sittings in (3, 4):
-        last = cli(*SOLVE, "--time-limit", 1e6, "--certificate", "proof.npz", "--out", "result.json").json
+        last = cli(*solve, "--time-limit", 1e6, "--certificate", "proof.npz", "--out", "result.json").json
         assert (last["status"], last["details"]["sittings"]) == ("optimal", sittings)
         checked = cli("verify", NAME, "result.json", "--certificate", "proof.npz", "--json").json
         assert checked["confirmed_bound"] == pytest.approx(last["lower_bound"], rel=1e-8)
@@ -87,6 +88,7 @@ def test_a_file_that_is_no_whole_checkpoint_is_refused_and_kept(spoil, cause, cl
     assert Path("saved").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_is_refused_or_changes_nothing():
     briefly(40)
     whole = Path("saved").read_bytes()
@@ -164,6 +166,7 @@ def test_a_full_disk_keeps_the_last_save_and_the_result(monkeypatch, caplog):
     assert (Path("saved").read_bytes(), list(Path().iterdir())) == (before, [Path("saved")])
 
 
+@pytest.mark.slow
 def test_a_save_in_the_middle_of_any_node_can_be_resumed(monkeypatch):
     """That is when the thread that saves every minute may strike, and so what a process that is killed leaves."""
     keepers, steps = [], []

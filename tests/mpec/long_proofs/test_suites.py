@@ -66,6 +66,7 @@ def test_a_quick_proof_and_a_tree_that_cannot_be_saved_leave_no_file(problem):
     assert not Path("run/checkpoints").exists()
 
 
+@pytest.mark.slow
 def test_freeze_goes_on_until_the_instance_is_proven():
     instances = {"one": load(NAME)}
     results = [freeze(instances, "set", time_limit=0.8)["one"]]
