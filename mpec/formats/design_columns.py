@@ -29,16 +29,21 @@ class _Doubt(NamedTuple):
     """What the user may want the column read as."""
 
 
-_UPPER = re.compile(r"max(imum|imal)?|upper|ub|limit|bound|ceiling|[xyzu](max|ub|bar)|max(cap|add|exp|inc|toll)\w*")
-_LOWER = re.compile(r"minimum|lower|lb|floor|[xyzu](min|lb)")
-_PRICE = re.compile(r"\w*(cost|price)s?|\w*kosten|\w*preis|invest\w*|budget|capex|opex|expenses?|expenditure|setup")
-_TOLL = re.compile(r"(max|min)?(tolls?|charges?|booth|gantry|tollable|chargeable)")
+_UPPER = re.compile(
+    r"\w*max|m[aá]xim\w+|upper|ub|hi|l[ií]mite?|bound|ceiling|\w*grenze|[xyzu](ub|bar)|max(cap|add|exp|inc|toll)\w*"
+)
+_LOWER = re.compile(r"m[ií]nim\w+|lower|lb|lo|floor|untergrenze|[xyzu](min|lb)")
+_PRICE = re.compile(
+    r"\w*(cost|price)s?|\w*kosten|\w*preis|(cost[eo]|custo|co[uû]t)s?|prix|precio|prezzo"
+    r"|invest\w*|budget|capex|opex|expenses?|expenditure|setup"
+)
+_TOLL = re.compile(r"(max|min)?(tolls?|charges?|booth|gantry|tollable|chargeable)|tolled|maut\w*|p[eé]age|peaje")
 _CAPACITY = re.compile(
     r"(max)?(cap|capacity|add\w*|exp\w*|widen\w*|improv\w*|upgrad\w*|build\w*|increase|lanes?|conductance)"
 )
 # What else a link has limits and costs of.
 _OTHER_SUBJECT = re.compile(
-    r"(max)?(speed|height|weight|width|length)|velocity|mph|kph|kmh|grade|slope|time|travel|generali[sz]ed|congested"
+    r"(max)?(speed|height|weight|width|length)|vmax|velocity|mph|kph|kmh|grade|slope|time|travel|generali[sz]ed|congested"
     r"|ref|obs|user|marginal|flow|volume|voc|vc|density|queue|pressure|lat|lon|x|fuel|parking|(north|south|east|west|in|out)"
 )
 # Keys of capacity design. One table of roads may serve several problems.
@@ -63,6 +68,8 @@ def refuse_design_columns(columns: Iterable[Unread], problem: str) -> None:
 def objection(column: Unread, problem: str) -> str | None:
     """Why this problem cannot be posed without the column, if it cannot."""
     words = words_of(column.name)
+    if words == ["fixed", "charge"]:  # The literature's name for a fixed cost, and no toll.
+        words = ["fixed", "cost"]
     texts = [str(cell).casefold() for cell in column.cells if cell is not None]
     if not _is_about_the_design(words, problem):
         return None
@@ -96,7 +103,10 @@ def _doubt_by_marks(column: Unread, words: Sequence[str], texts: list[str]) -> _
     if not {*texts} <= {*YES, *NO}:
         return None
     marked = [text for text in texts if text in YES]
-    is_telling = any(map(_MAY_CHANGE.fullmatch, words)) and len(marked) < len(column.cells) and not column.goes_with
+    # A column that is called just `toll` tells of the tolls that there are today.
+    is_on_tolls = any(map(_TOLL.fullmatch, words)) and list(words) != ["toll"]
+    has_telling_name = is_on_tolls or any(map(_MAY_CHANGE.fullmatch, words))
+    is_telling = has_telling_name and len(marked) < len(column.cells) and not column.goes_with
     return _Doubt("may say which links a design can change", marked if is_telling else [], MARKS)
 
 

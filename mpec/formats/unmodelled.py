@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from mpec.formats.columns import plain_name
+from mpec.formats.columns import NO, YES, plain_name
 
 
 class Rule(NamedTuple):
@@ -19,8 +19,9 @@ class Rule(NamedTuple):
 
 _ZERO = r"0([.,]0*)?"
 _ONE = r"1([.,]0*)?"
-_NO = rf"false|no|n|f|{_ZERO}"
-_YES = rf"true|yes|y|t|{_ONE}"
+_NO = "|".join([*map(re.escape, NO), _ZERO])
+_YES = "|".join([*map(re.escape, YES), _ONE])
+_SHUT = "closed|blocked|disabled|gesperrt|geschlossen|ferm[eé]e?|cerrad[ao]|chius[ao]"
 
 DELAY_FUNCTIONS = [
     Rule(
@@ -49,9 +50,10 @@ ACCESS = [
 LINKS = [
     *DELAY_FUNCTIONS,
     Rule(r"dir|direction|directions|dir_flag", r"(?!(-1|0|2|both.*|two.*|bi.*|b|tf|ba)([.,]0*)?$).*", _TWO_WAY),
-    Rule(r"(is_)?(closed|blocked|disabled)", _NO, _CLOSED),
-    Rule(r"(is_)?(open|active|enabled)|in_service", _YES, _CLOSED, minds_gaps=True),
-    Rule(r"status", r"(?!(closed|blocked|disabled|inactive|off|0)$).*", _CLOSED),
+    Rule(rf"(is_)?({_SHUT})", _NO, _CLOSED),
+    Rule(r"(is_)?(open|active|enabled|usable|passable)|in_service", _YES, _CLOSED, minds_gaps=True),
+    Rule(r"status", r"(?!(inactive|off|0)$).*", _CLOSED),
+    Rule(r".*", rf"(?!({_SHUT})$).*", _CLOSED),
     Rule(r"pre_?load|(background|fixed)_(flow|volume|traffic)", _ZERO, "flow that takes no route is not modelled"),
     Rule(r"cap(acity)?_(factor|multiplier|scale)", _ONE, "multiply the capacities by it"),
     *ACCESS,
@@ -72,7 +74,7 @@ PIPE_NODES = [Rule(r"(.*_)?(demand|supply|injection)|load", _ZERO, "potential ha
 def objection(name: object, cells: Iterable[object], rules: Iterable[Rule]) -> str | None:
     """Why a column that is not read cannot be left out, if it cannot. An empty cell is given as ""."""
     fitting = [rule for rule in rules if re.fullmatch(rule.names, plain_name(name))]
-    for cell in cells if fitting else ():
+    for cell in dict.fromkeys(cells) if fitting else ():
         for rule in fitting:
             if (cell != "" or rule.minds_gaps) and not re.fullmatch(rule.harmless, str(cell).casefold()):
                 found = "an empty cell" if cell == "" else f"{cell!r:.40}"

@@ -120,7 +120,7 @@ def _value_aliases(instance: Instance) -> Aliases:
 def _with_header(sheet: Sheet, columns: Columns, instance: Instance) -> Sheet | None:
     """From its header on, which has the design's column by a name that we know. None if it is only numbers."""
     if (index := header_index(sheet, columns, ["design"])) is not None:
-        return _headed(sheet, index, _with_index_named(sheet.rows[index].cells, sheet.rows[index + 1 :], columns))
+        return _headed(sheet, index, _with_index_named(sheet, index, columns, instance))
     for index, row in enumerate(sheet.rows[:MOST_TITLE_ROWS]):
         if _names_links(row, instance):
             return _headed(sheet, index, _with_design_named(sheet, row, columns))
@@ -145,12 +145,21 @@ def _names_links(row: SheetRow, instance: Instance) -> bool:
     return is_all_words and not is_data and bool({"from", "to"} <= keys or keys - {"from", "to"})
 
 
-def _with_index_named(names: list[object], rows: list[SheetRow], columns: Columns) -> list[object]:
+def _with_index_named(sheet: Sheet, index: int, columns: Columns, instance: Instance) -> list[object]:
     """pandas and R write their rows' numbers in a first column with no name. Sorting a frame takes them along."""
-    is_index = names[0] is None and all(isinstance(node_or_none(row.cells[0]), int) for row in rows)
-    if is_index and match(names, columns, {}).keys() == {"design"}:
+    header, *rows = sheet.rows[index:]
+    names = header.cells
+    labels = [node_or_none(row.cells[0]) for row in rows]
+    is_numbered = names[0] is None and all(isinstance(label, int) for label in labels)
+    if not is_numbered or match(names, columns, {}).keys() != {"design"}:
+        return names
+    ids = list(instance.link_ids or ())
+    if not (labels and set(labels) <= set(ids)) or ids == list(range(len(ids))):
         return ["index", *names[1:]]
-    return names
+    if labels == ids or (ids == list(range(1, len(ids) + 1)) and len(labels) == len(ids)):
+        return ["id", *names[1:]]
+    cause = "the first column has no name, and may hold the links' ids or their indices; call it 'id' or 'index'"
+    raise InputError(f"{sheet.place(header.number)}: {cause}")
 
 
 def _with_design_named(sheet: Sheet, header: SheetRow, columns: Columns) -> list[object]:

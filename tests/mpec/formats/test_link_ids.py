@@ -186,3 +186,33 @@ def test_a_rejection_and_a_plot_name_the_id():
     texts = [text.get_text() for text in plot_network(instance, mpec.verify(instance, {0: 0.5})).texts]
     assert "A9: 0.5" in texts
     assert {"A9", "B1"} <= {text.get_text() for text in plot_network(instance).texts}
+
+
+def pigou_from_table(cli, name, first, second):
+    Path("links.csv").write_text(
+        f"{name},from,to,free,scale,power,capacity\n{first},s,t,0,1,1,1\n{second},s,t,1,0,1,1\n"
+    )
+    Path("trips.csv").write_text("from,to,demand\ns,t,1\n")
+    return mpec.from_dict(cli("import", ".", "--problem", "tolls").json)
+
+
+@pytest.mark.parametrize("name", ["Strecke", "Nº", "#", "tramo", ""])
+def test_a_first_column_of_serial_numbers_holds_ids_in_any_language(cli, name):
+    instance = pigou_from_table(cli, name, 2, 1)
+    assert instance.link_ids == (2, 1)
+    with pytest.raises(mpec.InputError, match="may hold the links' ids"):
+        scored(instance, f"{name},toll\n1,0\n2,0.5\n")
+    assert scored(instance, f"{name},toll\n2,0.5\n1,0\n").design == (0.5, 0)
+    assert scored(pigou_from_table(cli, name, "L9", "L4"), f"{name},toll\nL4,0\nL9,0.5\n").design == (0.5, 0)
+
+
+@pytest.mark.parametrize(("name", "first", "second"), [("", 0, 1), ("", 1, 2), ("km", 1.5, 2), ("zone", 2, 1)])
+def test_other_first_columns_hold_none(cli, name, first, second):
+    assert pigou_from_table(cli, name, first, second).link_ids is None
+
+
+@pytest.mark.parametrize("name", ["upper_bound", "max_aded"])
+def test_a_first_column_that_may_limit_a_design_is_not_taken_for_ids(cli, name):
+    Path("links.csv").write_text(f"{name},from,to,free,scale,power,price\n5,s,t,1,1,1,1\n7,s,t,2,1,1,1\n")
+    Path("trips.csv").write_text("from,to,demand\ns,t,1\n")
+    cli("import", ".").assert_refused(name)

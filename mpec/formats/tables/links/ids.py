@@ -1,11 +1,13 @@
 """The column of a link table that holds the links' own ids."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 
 from mpec.core.files.text import UNREADABLE
 from mpec.formats.columns import ENDS, Aliases, words_of
+from mpec.formats.design_columns import objection
 from mpec.formats.roads.network import Data
 from mpec.formats.tables.reading.cells import is_missing, node_or_none
 from mpec.formats.tables.reading.table import Entry, InputTable
@@ -22,6 +24,10 @@ _LIKELY_NAMES = [
 ]
 # As in `toid` or `zone_id`: the id of something else.
 _OTHER_THINGS = re.compile(r"node|zone|taz|type|class|project|parent|geom|from|to$|^to|vdf|scenario|period")
+_SERIAL = re.compile(r"[^\W\d]{0,3}[-_]?\d+")
+_ROAD_PROBLEMS = "cndp", "tolls", "dndp"
+
+_log = logging.getLogger(__name__)
 
 
 def claim_ids(table: InputTable) -> None:
@@ -35,6 +41,23 @@ def claim_ids(table: InputTable) -> None:
         if tells_links_apart(table, position):
             table.claim("link_id", position)
             return
+
+
+def claim_leading_ids(table: InputTable) -> None:
+    """If there are no ids yet, take a first column of serial numbers, such as 17 or L17, whatever it is called."""
+    if "link_id" in table.positions or 0 not in table.unread or not tells_links_apart(table, 0):
+        return
+    first = table.unread_columns()[0]
+    labels = [str(node_or_none(cell)) for cell in first.cells]
+    if len(labels) < 2 or len(set(labels)) < len(labels) or not all(map(_SERIAL.fullmatch, labels)):
+        return
+    # pandas and R number the rows in a column with no name.
+    if first.name is None and labels in ([str(start + row) for row in range(len(labels))] for start in (0, 1)):
+        return
+    is_about_the_design = any(objection(first, problem) for problem in _ROAD_PROBLEMS)
+    if not (is_about_the_design or table.meant_by(0) or any(map(_OTHER_THINGS.search, words_of(first.name)))):
+        _log.warning("%s: the first column is read as the links' ids", table.header)
+        table.claim("link_id", 0)
 
 
 def is_like_id(name: object) -> bool:

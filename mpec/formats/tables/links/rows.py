@@ -16,7 +16,7 @@ from mpec.formats import unmodelled
 from mpec.formats.columns import BPR, ENDS, MARKS, Aliases, Columns, without_aliases
 from mpec.formats.design_columns import Unread
 from mpec.formats.roads.network import Data, Reading, Words
-from mpec.formats.tables.links.ids import ID, claim_ids, ends_and_id
+from mpec.formats.tables.links.ids import ID, claim_ids, claim_leading_ids, ends_and_id
 from mpec.formats.tables.links.marks import Marks
 from mpec.formats.tables.links.sizes import SIZES, SizeReader, looks_like_catalogue
 from mpec.formats.tables.links.uses import KIND, USES, Uses
@@ -151,6 +151,7 @@ def _link_table(sheet: Sheet, problem: str, how: TableReading, costs: Collection
     claim_ids(table)
     if "allowed_uses" in columns:
         uses.inspect(table)
+        claim_leading_ids(table)  # Only for roads: among pipes, an id changes which rows are sizes of one.
     table.review_unread()
     table.refuse_unknown_values(DESIGN_NUMBERS)
     return table

@@ -13,8 +13,13 @@ from mpec.formats.tables.reading.table import MOST_TITLE_ROWS, InputTable
 
 # The words in the name of a column whose rows are alternatives, and never hold together.
 _CASE = re.compile(
-    r"scenarios?|scen|szenario|cases?|variant|realisation|realization|replication|stage|horizon|years?|jahr"
-    r"|season|month|week|date|day|weekday|daytype|period|tod|timeslice|slice|slot|interval|hour"
+    r"\w*[cz][eé]n[aá]rios?|scen|cases?|variant|realisation|realization|replication|stage|horizon|years?|jahr"
+    r"|season|month|week|date|day|weekday|daytype|period|tod|timeslice|slice|slot|interval|begin|hour"
+)
+# A time of day, whatever its column is called. A duration seldom ends on a quarter of an hour in every row.
+_TIME_OF_DAY = r"\d\d?[:h](00|15|30|45)(:00)?"
+_PERIOD = re.compile(
+    rf"{_TIME_OF_DAY}( ?[-–] ?{_TIME_OF_DAY})?|(am|pm|md|morning|midday|evening|night|off|inter)([ _-]?peak)?|peak"
 )
 # The same words can say how a number is measured, as in trips_per_hour.
 _MEASURE = re.compile(r"per|factor|share|volume|flow|demand|trips|capacity|cap|speed|count|cost|toll")
@@ -103,9 +108,13 @@ def _pick_one(table: InputTable, positions: Collection[int]) -> str:
 
 
 def _named_cases(table: InputTable) -> list[int]:
-    """The unread columns that have the name of a case, and more than one value."""
-    named = (position for position in table.unread if _names_a_case(table.names[position]))
-    return [position for position in named if len(_values(table, position)) > 1]
+    """The unread columns with several values that have the name of a case, or hold times of day."""
+    values = {position: _values(table, position) for position in table.unread}
+    return [
+        position
+        for position, own in values.items()
+        if len(own) > 1 and (_names_a_case(table.names[position]) or all(map(_PERIOD.fullmatch, own)))
+    ]
 
 
 def warn_of_added_cases(table: InputTable) -> None:

@@ -133,7 +133,7 @@ class InputTable:
 
     def review_unread(self) -> None:
         """Refuse an unread column that looks misspelt, and warn of the others."""
-        self._refuse_misspelt(self._unnamed_keys)
+        self._refuse_misspelt()
         self.warn_of(self.unread)
 
     def unread_columns(self) -> list[Unread]:
@@ -178,10 +178,15 @@ class InputTable:
         if names:
             _log.warning("%s: these columns are not read: %s", self.header, ", ".join(names[:20]))
 
-    def _refuse_misspelt(self, unused: Collection[str]) -> None:
+    def meant_by(self, position: int) -> str | None:
+        """The absent key that a column's name may be a slip for."""
+        return misspelt(self.names[position], self._unnamed_keys)
+
+    def _refuse_misspelt(self) -> None:
         """A misspelt column would otherwise change the instance in silence."""
-        for name in (self.names[position] for position in self.unread):
-            if meant := misspelt(name, unused):
+        for position in self.unread:
+            if meant := self.meant_by(position):
+                name = self.names[position]
                 remedy = f"Say --column {meant}=NAME, or --column ignore=NAME"
                 raise InputError(f"{self.header}: unknown column {name!r:.40}; did you mean {meant!r}? {remedy}")
 

@@ -80,6 +80,22 @@ def test_cases_with_no_pair_in_common_and_cases_of_links(cli, enter):
     assert travel_time(cli("assign", ".", "--option", "select=year=2030", "--json")) == 720
 
 
+@pytest.mark.parametrize(
+    ("name", "first", "second"),
+    [
+        ("time", "07:00", "17:30"),
+        ("Zeit", "7:00-8:00", "8:00-9:00"),
+        ("when", "AM peak", "PM"),
+        ("escenario", "a", "b"),
+    ],
+)
+def test_times_of_day_are_cases_whatever_their_column_is_called(cli, enter, name, first, second):
+    enter("scenarios")
+    Path("trips.csv").write_text(f"from,to,{name},demand\n1,2,{first},80\n2,3,{second},1\n")
+    cli("assign", ".").assert_refused(f"select={name}={first}")
+    assert travel_time(cli("assign", ".", "--option", f"select={name}={first}", "--json")) == 80 * 18
+
+
 def test_a_column_that_only_describes_each_pair_splits_nothing(cli, enter):
     enter("scenarios")
     Path("trips.csv").write_text("from,to,demand,time,trips_per_day\n1,2,80,18,9\n2,3,2,5,7\n")
@@ -134,6 +150,10 @@ def test_other_ways_to_close_a_link(cli, name, road, path):
         ("bus_only", "0", "1"),
         ("access", "yes", "private"),
         ("is_open", "yes", ""),
+        ("usable", "TRUE", "FALSE"),
+        ("gesperrt", "nein", "ja"),
+        ("state", "open", "closed"),
+        ("état", "ouvert", "fermé"),
     ],
 )
 def test_a_column_that_may_close_a_link_is_refused(cli, name, road, path):
@@ -151,7 +171,21 @@ def test_a_column_that_closes_none_is_not(cli, name, road, path):
 
 
 @pytest.mark.parametrize(
-    "name", ["upper_bound", "ub", "y_max", "MaxExpansion", "max_capacity", "fixed_cost", "unit_cost", "min_added"]
+    "name",
+    [
+        *[
+            "upper_bound",
+            "ub",
+            "y_max",
+            "MaxExpansion",
+            "max_capacity",
+            "Kmax",
+            "y_hi",
+            "Obergrenze",
+            "capacidad_maxima",
+        ],
+        *["fixed_cost", "unit_cost", "fixed_charge", "coste_fijo", "coût_fixe", "min_added"],
+    ],
 )
 def test_a_column_that_limits_or_prices_a_design(cli, enter, name):
     enter("upper-bound")
@@ -161,7 +195,7 @@ def test_a_column_that_limits_or_prices_a_design(cli, enter, name):
     assert travel_time(cli("assign", ".", "--json")) == 1000
 
 
-@pytest.mark.parametrize("name", ["speed_limit", "maxspeed", "travel_cost", "length_min", "max_toll"])
+@pytest.mark.parametrize("name", ["speed_limit", "maxspeed", "vmax", "travel_cost", "length_min", "max_toll"])
 def test_a_limit_of_something_else_does_not_matter(cli, enter, name):
     enter("upper-bound")
     rewrite("links.csv", "upper_bound", name)
@@ -179,6 +213,8 @@ def test_such_columns_by_their_gaps_and_in_other_formats_and_problems(cli):
         ("dndp", {"cost": [0, 2], "candidate": [0, 1]}, "candidate"),
         ("cndp", {"price": 1, "can_expand": [True, False]}, "can_expand"),
         ("tolls", {"toll_exempt": [1, 0]}, "toll_exempt"),
+        ("tolls", {"toll_allowed": ["yes", None]}, "toll_allowed"),
+        ("tolls", {"Maut": ["ja", "nein"]}, "Maut"),
     ]:
         with pytest.raises(mpec.InputError, match=f"ignore={name}"):
             mpec.from_frames(roads.assign(**columns), {(1, 3): 1}, problem=problem)
