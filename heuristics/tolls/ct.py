@@ -8,8 +8,11 @@ from pydantic import Field
 from mpec.core.method import Proposal
 from mpec.core.run import Run
 from mpec.core.types import Floats
-from mpec.heuristics.tolls.iteration import Repetitions, Rule, State, set_tolls
+from mpec.heuristics.tolls.iteration import MOST_ITERATIONS, Repetitions, Rule, State, set_tolls
 from mpec.tolls.instance import Tolls
+
+# A toll of this share of a link's marginal external cost moves about that share of its flow, at most.
+_NEGLIGIBLE = 1e-9
 
 
 def ct(
@@ -32,5 +35,8 @@ def _steps(step: float, optimum: State, equilibrium: Callable[[], State], cap: f
         if not is_overused.any():
             return
         link = np.argmax(np.where(is_overused, now.marginals, -np.inf))
+        reach = step * MOST_ITERATIONS
+        if reach < min(_NEGLIGIBLE * now.marginals[link], cap):  # All steps would go to this link, and change nothing.
+            return
         tolls[link] = min(tolls[link] + step, cap)
         yield tolls

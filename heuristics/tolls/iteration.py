@@ -22,7 +22,7 @@ Repetitions: TypeAlias = Annotated[int, Field(ge=1)]
 # MCT and EMCD stop once no toll moves by this much.
 LEAST_CHANGE = 1e-3
 # The longest run in the paper has 11,912.
-_MOST_ITERATIONS = 20_000
+MOST_ITERATIONS = 20_000
 
 
 class State(NamedTuple):
@@ -84,7 +84,7 @@ def _iterate(instance: Tolls, run: Run, algorithm: Algorithm, links: Indices) ->
         return _Attempt(tolls, trace)
 
     steps = algorithm(_on(links, instance.system_optimum), lambda: _on(links, found), instance.toll_cap)
-    for step in islice(steps, _MOST_ITERATIONS):
+    for step in islice(steps, MOST_ITERATIONS):
         tolls[links] = step
         try:
             found = traffic.solve(tolls=tolls)

@@ -117,3 +117,10 @@ def test_emcd_gains_from_more_tolls_unless_it_cools_too_fast():
 def test_descent_beats_the_papers_tolls_on_a_city():
     result = mpec.solve(city("Berlin-Friedrichshain", 10), "descent", options={"patience": 4}, time_limit=300)
     assert 100 * result.details["rho"] < 2.60 / 2
+
+
+def test_ct_takes_no_steps_that_the_unit_of_time_makes_vain():
+    """Pigou's network, in a unit in which the best toll is 5e19."""
+    pigou = tolls([link(0, 1, power(0, 1e20), capacity=1), link(0, 1, power(1e20, 0), capacity=1)], [trip(0, 1)])
+    result = mpec.solve(pigou, "ct")
+    assert (result.details["iterations"], result.objective) == (0, pytest.approx(1e20))
