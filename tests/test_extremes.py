@@ -172,6 +172,14 @@ def test_no_bound_at_the_edge_of_floating_point_exceeds_a_designs_cost(problem, 
         assert check_certificate(instance, proof) <= least * (1 + 1e-6)
 
 
+@pytest.mark.parametrize("seed", [62, *range(8)])
+@pytest.mark.sweep(quick=1)
+def test_a_certificate_on_projects_confirms_what_it_promises_with_theta_near_one(seed, ticking_clock, tmp_path):
+    instance, proof = extreme("dndp", seed), tmp_path / "proof.npz"
+    result = mpec.solve(instance, time_limit=5, certificate=proof, **ALONE)
+    assert check_certificate(instance, proof) == pytest.approx(result.details["bound_in_certificate"], rel=1e-6)
+
+
 @dataclass
 class Node:
     bound: float

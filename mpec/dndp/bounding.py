@@ -83,7 +83,7 @@ class Bounder:
         self._run = run
         self._transcript = transcript
         self._is_selfish = is_selfish
-        self._relaxation = Relaxation(instance, lambda: not run.remaining)
+        self._relaxation = Relaxation(instance, lambda: not run.remaining, is_certified=run.recorder is not None)
         self._selfish_loss = self._measure_selfish_loss() if is_selfish else NO_LOSS
 
     def root(self) -> Node:

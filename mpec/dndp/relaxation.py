@@ -24,6 +24,10 @@ from mpec.equilibrium.cost_table import CAPACITY
 from mpec.equilibrium.latencies import measure_links
 from mpec.equilibrium.rough_traffic import RoughTraffic
 from mpec.wardrop.strong_duality.link_terms import ROUNDING
+from mpec.wardrop.strong_duality.test_flow_routes import flows_as_written
+
+# The bound is divided by 1 − θ. Above this θ, it feels how a certificate rounds the test flow.
+_SENSITIVE_THETA = 0.99
 
 
 class Step(NamedTuple):
@@ -49,7 +53,7 @@ class _TestFlow(NamedTuple):
 class Relaxation:
     """Bounds sets of designs, each from the routes that the last one left."""
 
-    def __init__(self, instance: Dndp, should_stop: Callable[[], bool]) -> None:
+    def __init__(self, instance: Dndp, should_stop: Callable[[], bool], *, is_certified: bool = False) -> None:
         self.pricing = RoughTraffic(instance.graph, instance.latencies, instance.built_capacities)
         """Its link costs are the prices p."""
         self.test_flow = RoughTraffic(instance.graph, instance.latencies, instance.capacities)
@@ -57,6 +61,7 @@ class Relaxation:
         self._instance = instance
         self._links = Links.of(instance)
         self._should_stop = should_stop
+        self._is_certified = is_certified
         self._last_test_flow: _TestFlow | None = None
         self._times = np.zeros(len(instance.links))
 
@@ -93,7 +98,10 @@ class Relaxation:
         pricing = self.pricing
         projects = self._instance.projects
         investment_weight = (1 - theta) * budget_multiplier
-        set_costs(pricing.table, self._links, *choices, investment_weight, theta, self.test_flow.flow)
+        test_flow = self.test_flow.flow
+        if self._is_certified and theta > _SENSITIVE_THETA:
+            test_flow = flows_as_written(self.test_flow.routes, self._instance.graph.demand, len(test_flow))
+        set_costs(pricing.table, self._links, *choices, investment_weight, theta, test_flow)
         shortest_routes = pricing.settle(gap, self._should_stop)
         terms = sum_terms(pricing.table, self._links, choices.undecided, theta, pricing.cost, pricing.flow)
         self._times = terms.times

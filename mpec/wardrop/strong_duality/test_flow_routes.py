@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mpec.certificates.untrusted.route_book import TestFlowRoutes
+from mpec.certificates.untrusted.route_book import ROUTE_TYPES, TestFlowRoutes
+from mpec.core.types import Floats
 from mpec.equilibrium.routes import Routes
 from mpec.network.trips import listed_positions
 from mpec.wardrop.instance import RoadInstance
@@ -24,3 +25,13 @@ class TestFlowLister:
             starts=routes.start[:route_count],
             links=routes.links[: routes.start[route_count]],
         )
+
+
+def flows_as_written(routes: Routes, demand: Floats, link_count: int) -> Floats:
+    """The link flows that the checker will find. A certificate rounds the routes' shares, and they meet the demand."""
+    route_count = routes.first[-1]
+    trips = np.arange(len(demand)).repeat(np.diff(routes.first))
+    shares = (routes.flow[:route_count] / demand[trips]).astype(ROUTE_TYPES["share_value"]).astype(float).clip(0)
+    route_flows = demand[trips] * shares / np.bincount(trips, shares)[trips]
+    starts = routes.start[: route_count + 1]
+    return np.bincount(routes.links[: starts[-1]], route_flows.repeat(np.diff(starts)), link_count)
