@@ -12,7 +12,7 @@ _INTRODUCTIONS = {
 }
 _GUIDE = (
     "These names keep working in later releases. :doc:`/docs/python` shows them at work. "
-    "The examples assume ``import mpec`` and ``from mpec.experiments import *``."
+    "The examples assume ``import mpec``, ``from mpec import experiments`` and ``from mpec.experiments import *``."
 )
 # Sphinx's directive for each kind of name, with the kind's heading.
 _HEADINGS = {"autofunction": "Functions", "autoclass": "Classes", "autoexception": "Errors"}
