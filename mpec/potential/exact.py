@@ -13,7 +13,7 @@ from mpec.potential.branching import prove_links
 from mpec.potential.instance import Potential
 from mpec.potential.local_search import LocalSearch
 from mpec.potential.milp import convex_formulation, likely_utilisations, refine
-from mpec.potential.minlp import nonconvex_formulation, resized
+from mpec.potential.minlp import energy_formulation, nonconvex_formulation, resized
 from mpec.solvers import choose_solver
 
 # A link's variables and planes take about as long to build as this many flows.
@@ -57,11 +57,14 @@ def milp(instance: Potential, run: Run, *, local_search: bool = True) -> None:
     _by_solver("milp", refine, instance, run, local_search)
 
 
-def minlp(instance: Potential, run: Run, *, local_search: bool = True) -> None:
-    """The paper's nonconvex model, solved globally by SCIP."""
+def minlp(instance: Potential, run: Run, *, local_search: bool = True, potentials: bool = False) -> None:
+    """The convex model with its true energies, solved by SCIP. With `potentials`, the paper's nonconvex model."""
 
     def solve(scaled: Potential, turn: Run) -> None:
-        formulation = nonconvex_formulation(scaled, turn.objective, likely_utilisations(scaled, turn))
+        if potentials:
+            formulation = nonconvex_formulation(scaled, turn.objective)
+        else:
+            formulation = energy_formulation(scaled, turn.objective, likely_utilisations(scaled, turn))
         formulation = replace(formulation, design=partial(resized, formulation, LocalSearch(scaled, turn)))
         solver_search.prove(formulation, turn)
 

@@ -25,13 +25,29 @@ _FIRST_PLANES = 5
 Utilisations = Mapping[int, Collection[float]]
 
 
-def nonconvex_formulation(
-    instance: Potential, cost_limit: float, utilisations: Utilisations | None = None
-) -> Formulation:
+def nonconvex_formulation(instance: Potential, cost_limit: float) -> Formulation:
     """The exact model, in which flows follow from potentials. The convex model's planes are its cuts."""
     model = design_model(instance, cost_limit, "Potential-based design, nonconvex")
     _constraint_potentials(model, instance)
-    constraint_energy(cuts_of(model), instance, utilisations or {})
+    constraint_energy(cuts_of(model), instance, {})
+    return Formulation.of(instance, model, cost_limit, read_design)
+
+
+def energy_formulation(instance: Potential, cost_limit: float, utilisations: Utilisations) -> Formulation:
+    """An exact model too, and a convex one but for its binaries. Each link's energy is stated as a power cone."""
+    model = design_model(instance, cost_limit, "Potential-based design, by energy")
+    constraint_energy(model, instance, utilisations)
+    r = instance.exponent
+    model.volume = pyo.Var(model.resistive_links, bounds=(0, 1), doc="|f|, as a variable in which a solver sees a cone")
+    model.volume_is = pyo.Constraint(model.resistive_links, doc="volume = |f|")
+    model.cone = pyo.Constraint(model.resistive_links, doc="|f|^(r+1) ≤ w · y^r")
+    for link, volume in model.volume.items():
+        energy, conductance = model.energy[link], model.design[link]
+        model.volume_is[link] = volume == model.amount[link]
+        if r == 1:
+            model.cone[link] = volume**2 <= energy * conductance
+        else:
+            model.cone[link] = volume <= energy ** (1 / (r + 1)) * conductance ** (r / (r + 1))
     return Formulation.of(instance, model, cost_limit, read_design)
 
 

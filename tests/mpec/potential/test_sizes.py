@@ -72,9 +72,11 @@ def test_the_search_and_the_linear_model_agree_with_enumeration(seed):
 
 @pytest.mark.sweep(quick=1)
 @pytest.mark.parametrize("seed", range(3))
-def test_the_nonconvex_model_agrees_with_enumeration(seed):
+def test_both_nonlinear_models_agree_with_enumeration(seed):
     instance = varied_sizes("planar", seed, 3)
-    assert_proves(mpec.solve(instance, "minlp", **ALONE), by_enumeration(instance))
+    for potentials in (True, False):
+        options = {"local_search": False, "potentials": potentials}
+        assert_proves(mpec.solve(instance, "minlp", **ALONE | {"options": options}), by_enumeration(instance))
 
 
 @pytest.mark.sweep(quick=4)

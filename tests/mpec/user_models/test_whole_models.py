@@ -32,7 +32,19 @@ def poor_design(instance, random):
     return None
 
 
-def is_well_conditioned(values, found):
+def case(seed):
+    """A negative seed gives projects. An instance with no usable design makes way for a later one."""
+    for later in range(abs(seed), 20_000, 500):
+        instance = awkward(later) if seed >= 0 else awkward_projects(later)
+        found = poor_design(instance, np.random.default_rng(later))
+        if found and found.objective and is_well_conditioned(instance, found):
+            return instance, found
+    raise AssertionError("no design was drawn")
+
+
+def is_well_conditioned(instance, found):
+    """Near the pole of an M/M/1 latency, a flow's last digit decides its time."""
+    values = Parts.of(instance, "milp").true_values(instance, found)
     total_time = found.details.get("travel_time", found.objective)
     return "link_time" not in values or sum(values["link_time"].values()) == pytest.approx(total_time, rel=1e-7)
 
@@ -40,14 +52,9 @@ def is_well_conditioned(values, found):
 @pytest.mark.parametrize("seed", [43, 67, 98, *range(1000, 1040), *range(-8, 0)])
 @pytest.mark.sweep(quick=4)
 def test_the_true_values_of_any_design_are_within_the_scaled_linear_relaxation(seed):
-    instance = awkward(seed) if seed >= 0 else awkward_projects(-seed)
-    found = poor_design(instance, np.random.default_rng(abs(seed)))
-    if found is None or not found.objective:
-        pytest.skip("no design was drawn")
+    instance, found = case(seed)
     for name in instance.model_names:
         parts = Parts.of(instance, name)
-        if not is_well_conditioned(parts.true_values(instance, found), found):
-            pytest.skip("near the pole of an M/M/1 latency, a flow's last digit decides its time")
         limit = 1.01 * found.objective
         model = parts.whole_model(instance, limit)
         model.near = pyo.ConstraintList()
