@@ -25,6 +25,7 @@ SECTIONS = {
         "docs/models.md",
         "docs/importing.md",
         "docs/designs.md",
+        "docs/long-proofs.md",
         "docs/suites.md",
         "docs/evaluations.md",
         "docs/programs.md",

@@ -52,9 +52,8 @@ def share_time(
     """Run the Lagrangian bound and spatial branch and bound, given in either order.
 
     Only the Lagrangian bound writes a certificate. If one is wanted, it must be `first`, and keeps all the time.
-    So it does on a cluster, whose workers would otherwise wait for the other prover.
     """
-    if not (run.recorder or run.sitting.cluster) and instance.graph.flow_count <= LARGEST_FOR_TIGHTENING:
+    if not run.recorder and instance.graph.flow_count <= LARGEST_FOR_TIGHTENING:
         turns.take_turns(first, second, run, improve)
         return
     turns.take_turns(first, None, run, improve)
