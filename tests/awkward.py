@@ -1,4 +1,4 @@
-"""Small seeded instances on which provers go wrong, and a search that needs nothing but the evaluator."""
+"""Small random instances on which provers go wrong, and a search that needs nothing but the evaluator."""
 
 import itertools
 

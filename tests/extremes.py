@@ -1,4 +1,4 @@
-"""Seeded instances at the edge of floating point: huge powers, nearly full queues, walls, and odd units."""
+"""Random instances at the edge of floating point: huge powers, nearly full queues, walls, and odd units."""
 
 import contextlib
 import itertools
@@ -73,8 +73,8 @@ def nearly_full(problem, seed):
     one = link(0, 1, queue(1, share), capacity=capacity)
     data = {"problem": problem, "trips": [trip(0, 1, demand)]}
     if problem == "dndp":
-        detour = link(0, 1, power(10, 0), capacity=1, cost=count)
-        data |= {"links": [one | {"cost": 1}] * count + [detour], "budget": count}
+        bypass = link(0, 1, power(10, 0), capacity=1, cost=count)
+        data |= {"links": [one | {"cost": 1}] * count + [bypass], "budget": count}
         return mpec.from_dict(data), min(optimum, 10 * demand)
     if problem == "expansion":
         one = {"from": 0, "to": 1, "levels": [{"capacity": capacity / 2, "cost": 0}, {"capacity": capacity, "cost": 1}]}

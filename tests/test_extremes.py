@@ -58,7 +58,7 @@ def test_with_no_other_road_such_a_demand_is_loaded_in_stages():
 def test_a_design_with_a_nearly_full_queue_is_not_ruled_out():
     result = mpec.solve(fault("dndp-queue-false-optimal"))
     assert result.lower_bound <= 2
-    assert "neither scored nor ruled out: the demand leaves the queues of links 0 less than 1e-9" in result.reason
+    assert "neither scored nor ruled out: the demand leaves the M/M/1 links 0 less than 1e-9" in result.reason
 
 
 @pytest.mark.parametrize("problem", ["dndp", "tolls", "cndp", "budgeted-cndp", "expansion"])

@@ -98,11 +98,11 @@ def content(instance):
 
 
 def current_pins():
-    seeded = [f"{problem} {name} {seed}" for problem in FAMILIES for name in FAMILIES[problem] for seed in (0, 7)]
-    seeded += [f"cndp grid 1 size=2 latency={kind}" for kind in ("square-root", "polynomial", "queue", "piecewise")]
+    generated = [f"{problem} {name} {seed}" for problem in FAMILIES for name in FAMILIES[problem] for seed in (0, 7)]
+    generated += [f"cndp grid 1 size=2 latency={kind}" for kind in ("square-root", "polynomial", "queue", "piecewise")]
     recorded = {*frozen.records(), *frozen.core_records()}
     contents, optima = {}, {}
-    for name in [*names(), *seeded]:
+    for name in [*names(), *generated]:
         if not any(word in name for word in LEFT_OUT):
             contents[name] = content(instance := instance_named(name))
             if name not in recorded and (result := mpec.solve(instance, time_limit=0.5)).status == "optimal":
@@ -128,7 +128,7 @@ def test_a_command_keeps_its_flags_and_their_defaults(name, pins):
 
 @pytest.mark.sweep(quick=60)
 @pinned("instances")
-def test_a_named_or_seeded_instance_never_changes(name, pins):
+def test_a_named_or_generated_instance_never_changes(name, pins):
     assert {content(instance_named(name))} == set(pins)
 
 

@@ -4,9 +4,9 @@ import mpec
 
 
 def shortest_routes(instance, *, headroom: float = 1.0):
-    """Send each trip along its route of least free-flow time plus price, and build for that flow."""
+    """Send each OD pair along its route of least free-flow time plus price, and build for that flow."""
     if any(link.price is None or link.latency.type == "queue" for link in instance.links):
-        raise mpec.NotApplicableError("it needs a price on every link, and no queue")
+        raise mpec.NotApplicableError("it needs a price on every link, and no M/M/1 latency")
     graph = nx.DiGraph()
     for index, link in enumerate(instance.links):
         weight = link.latency.at(1.0) + link.price

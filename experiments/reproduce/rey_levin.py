@@ -141,7 +141,7 @@ def _beside_published(exact: pd.DataFrame) -> Table:
         "The published figures are the travel times that Rey (Transportation Research Procedia 47, 2020) and "
         "Neur2BiLO (github.com/khalil-research/Neur2BiLO) give for their own designs. One counts as above ours if it "
         "is so by more than 1e-4 and its rounding.",
-        "Ours is the best design of this run and of the set's stored record. So is the optimum in each ratio.",
+        "Ours is the best design of this run and of the set's best known solution. So is the optimum in each ratio.",
     ]
     return Table("published", "Sioux Falls, beside the published values", pd.DataFrame(lines), notes)
 

@@ -123,7 +123,7 @@ def _capacity_exponent(latency: Data) -> float:
 def _rescaled(data: Data, flow: float, time: float) -> Data:
     """With all flows and all times multiplied by these factors."""
     data = copy.deepcopy(data)
-    money = flow * time
+    cost_factor = flow * time
     for trip in data["trips"]:
         trip["demand"] *= flow
     for link in data["links"]:
@@ -132,8 +132,8 @@ def _rescaled(data: Data, flow: float, time: float) -> Data:
         is_constant = not latency["scale"]
         capacity = 1.0 if is_constant else flow / time**exponent
         _multiply(latency, free=time, scale=1.0 if exponent else time)
-        _multiply(link, capacity=capacity, max_added=capacity, price=money / capacity, cost=money)
-    _multiply(data, budget=money, max_toll=time)
+        _multiply(link, capacity=capacity, max_added=capacity, price=cost_factor / capacity, cost=cost_factor)
+    _multiply(data, budget=cost_factor, max_toll=time)
     return data
 
 

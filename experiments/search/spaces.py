@@ -90,7 +90,7 @@ def _constant(kind: str, time: float, **keys: Any) -> Keys:
 
 
 def _times(kind: str) -> tuple[str, ...]:
-    """A power's scale is a change in the unit of its capacity, but a queue's pole fixes that unit."""
+    """A power's scale is a change in the unit of its capacity, but the pole of M/M/1 fixes that unit."""
     return ("free", "scale") if kind == "queue" else ("free",)
 
 

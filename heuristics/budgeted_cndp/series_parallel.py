@@ -48,7 +48,7 @@ def series_parallel(
         if steps >= min(finest, enough):
             break
         steps = int(min(_GROWTH * steps, enough, finest))
-    if run.objective == math.inf:  # No grid was fine enough for the queues.
+    if run.objective == math.inf:  # No grid was fine enough for the M/M/1 links.
         run.offer(instance.ample)
     return None
 

@@ -12,7 +12,7 @@ from mpec.heuristics.budgeted_cndp.convex_relaxation import convex_relaxation
 def single_path(instance: BudgetedCndp, run: Run) -> Proposal | None:
     """On one path travellers have no choice, so the convex relaxation is the problem itself."""
     if any(piece.kind != "link" for piece in instance.series_parallel_tree().members("series")):
-        raise NotApplicableError("the trip has more than one route")
+        raise NotApplicableError("the OD pair has more than one route")
     if instance.price_power < 1:
         raise NotApplicableError(f"it needs convex prices, but price_power is {instance.price_power:g}")
     proposal = convex_relaxation(instance, run)

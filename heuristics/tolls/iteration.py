@@ -88,7 +88,7 @@ def _iterate(instance: Tolls, run: Run, algorithm: Algorithm, links: Indices) ->
         tolls[links] = step
         try:
             found = traffic.solve(tolls=tolls)
-        except UnroutableError:  # The tolls have grown until rounding hides a queue.
+        except UnroutableError:  # The tolls have grown until rounding hides an M/M/1 link's delay.
             break
         trace.append(found.total_travel_time)
         if not run.remaining:

@@ -1,6 +1,6 @@
 r"""The proof that no design carries the demand through the M/M/1 queues.
 
-It extends `equilibrium/queues/overload.py`: for lengths $l \ge 0$ on the queues, nothing fits if shortest routes
+It extends `equilibrium/queues/overload.py`: for lengths $l \ge 0$ on M/M/1 links, nothing fits if shortest routes
 need at least $\sum_e l_e (z_e + y_e)$ for all affordable additions $y$. Here that is worked out exactly.
 """
 
@@ -18,7 +18,7 @@ _ROUNDED_UP = 1 + 1e-12
 
 
 def is_overloaded(instance: CapacityInstance, lengths: Floats) -> bool:
-    """Whether some rounding of these lengths, which are 0 off the queues, shows that no design fits."""
+    """Whether some rounding of these lengths, which are 0 but on M/M/1 links, shows that no design fits."""
     for whole in whole_lengths(lengths):
         needed = least_volume(instance.graph, whole, instance.can_open)
         added = _most_volume_added(instance, whole)

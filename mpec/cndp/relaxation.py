@@ -22,14 +22,14 @@ from mpec.equilibrium.variable_capacity import VariableCapacityTraffic
 from mpec.network.latency import Latency, Power
 from mpec.optimisation.multipliers import find_multiplier
 
-NO_FIT = "the demand does not fit through the queues, however the capacity is bought"
+NO_FIT = "the demand does not fit through the M/M/1 links, however the capacity is bought"
 
 _ASSIGNMENT_GAP = 1e-11
 # The relaxation counts as solved when its design costs at most this share more than its bound.
 _SOLVED_GAP = 5e-7
 # This share of the terms' sizes is taken off the bound.
 _ROUNDING = 1e-13
-# A queue whose cost is below this share of the highest is not taken for a bottleneck.
+# An M/M/1 link whose cost is below this share of the highest is not taken for a bottleneck.
 _BOTTLENECK_SHARE = 1e-4
 # If the volume that is needed is within this share of what is available, the two are also compared exactly.
 _CLOSE_CALL = 1e-4
@@ -181,7 +181,7 @@ class _Relaxation:
             surplus[link] = self._latencies[link].surplus(float(costs[link]))
         earned = float(surplus @ self._instance.capacities) + self._profit(surplus, multiplier)
         routing = float(graph.demand @ graph.trip_distances(costs))
-        # Near a full queue these terms are huge, and their difference is rounding.
+        # Near a full M/M/1 link these terms are huge, and their difference is rounding.
         bound = routing - earned - _ROUNDING * (routing + earned)
         return bound if bound < np.inf else -np.inf
 
@@ -206,8 +206,8 @@ class _Relaxation:
     def _is_overloaded(self, costs: Floats) -> bool:
         """Whether these costs prove that the demand does not fit.
 
-        Take the costs of the fullest queues as lengths. Any flow uses at least the length × flow of shortest routes,
-        and a flow that fits uses less than the length × capacity there is.
+        Take the costs of the fullest M/M/1 links as lengths. Any flow uses at least the length × flow of shortest
+        routes, and a flow that fits uses less than the length × capacity there is.
         """
         instance = self._instance
         is_open = costs < np.inf

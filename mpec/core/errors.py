@@ -28,4 +28,4 @@ class RejectedDesignError(MpecError):
 
 
 class UnroutableError(MpecError):
-    """Some demand has no open route, or does not fit through the queues."""
+    """Some demand has no open route, or does not fit through the M/M/1 links."""

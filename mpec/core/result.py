@@ -19,7 +19,7 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown", "rejected"]
 CLAIM_TOLERANCE = 1e-6
 # In a result's details: by how many seconds its design missed the time limit.
 LATE = "seconds_late"
-# A method that looks at the clock between its steps ends a little after the limit, and that is not held against it.
+# A method that looks at the clock between its steps ends a little after the limit, and does not count as late.
 _GRACE_SHARE = 0.1
 _GRACE_SECONDS = 0.25
 

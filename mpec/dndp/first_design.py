@@ -53,7 +53,7 @@ def find_first_design(instance: Dndp, run: Run) -> bool:
             busiest = int(np.argmax(np.where(choices.undecided, project_flows, -1.0)))
             waiting += [choices.dropping(busiest), choices.building(busiest).within_budget(instance)]
     if not (waiting or is_in_doubt):
-        run.prove_infeasible("no set of projects within the budget gives every trip a route with enough capacity")
+        run.prove_infeasible("no set of projects within the budget gives every OD pair a route with enough capacity")
     return False
 
 

@@ -38,7 +38,7 @@ from mpec.equilibrium.cost_table import (
 
 # A root's slope is infinite at 0.
 TINY = 1e-100
-# The assignment sees the jump at a kink as a ramp of this relative width.
+# The assignment sees the jump at a breakpoint as a ramp of this relative width.
 _RAMP = 1e-5
 # A factor that lifts a computed square root above the true one.
 _ROUNDED_UP = 1.0 + 1e-15
@@ -76,9 +76,9 @@ def combination_cost(table: Floats, link: int, flow: float) -> tuple[float, floa
 
 @inlined
 def envelope(table: Floats, link: int, u: float, a: float, is_smoothed: bool) -> Envelope:
-    """A convex function below (u − a) · (S(u) − S(0)), equal to it from u = a on. For a queue, a must be below 1.
+    """A convex function below (u − a) · (S(u) − S(0)), equal to it from u = a on. For M/M/1, a must be below 1.
 
-    If `is_smoothed`, the derivatives are those for an assignment: continuous, and finite beyond a queue's pole.
+    If `is_smoothed`, the derivatives are those for an assignment: continuous, and finite beyond the pole of M/M/1.
     """
     if table[link, KIND] == POWER:
         return _power_envelope(table[link, SCALE], table[link, EXPONENT], u, a)
@@ -148,7 +148,7 @@ def _queue_envelope(scale: float, linear_from: float, u: float, a: float) -> Env
 def _kink_envelope(rise: float, start: float, u: float, a: float, is_smoothed: bool) -> Envelope:
     """Of rise · (u − a) · max(0, u − start).
 
-    A kink may be as steep as a wall, and `rise` then magnifies any rounding. So every difference is taken between
+    A linear piece may be very steep, and `rise` then magnifies any rounding. So every difference is taken between
     the given numbers, where it is exact if they are close. A slope of 2u − a − start could have the wrong sign.
     """
     if start <= a:

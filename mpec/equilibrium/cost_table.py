@@ -21,13 +21,13 @@ CONSTANT, POWER, POLYNOMIAL, QUEUE, PIECEWISE, ENVELOPE, MAJORANT = range(7)
     TOLL,  # A cost that does not depend on the flow.
     SOCIAL_WEIGHT,  # 0 at the user equilibrium, and 1 at the system optimum.
     FREE,  # S(0).
-    SCALE,  # The factor of a power or a queue.
+    SCALE,  # The factor of a power or of M/M/1.
     EXPONENT,  # Of a power.
     MAX_ADDED,  # If positive, the link buys whatever capacity y up to this suits its flow.
     CAPACITY_PRICE,  # y then costs CAPACITY_PRICE · y^PRICE_POWER.
     PRICE_POWER,
     UNIT_COST,  # For a linear price, the marginal cost of flow while y grows: g*.
-    LINEAR_FROM,  # Beyond this utilisation a queue's cost goes on as a line, so that any flow is a feasible start.
+    LINEAR_FROM,  # Beyond this utilisation an M/M/1 cost goes on as a line, so that any flow is a feasible start.
     SECOND_CAPACITY,  # If positive, the link combines two ends of a range (`convex_combinations.py`).
     SECOND_TOLL,  # The second end has that capacity, and this toll.
     TEST_FLOW,  # ω.
@@ -36,14 +36,14 @@ CONSTANT, POWER, POLYNOMIAL, QUEUE, PIECEWISE, ENVELOPE, MAJORANT = range(7)
     COST_FROM,  # and its cost runs along a line between these two.
     COST_TO,
     TERM_COUNT,
-    TERMS,  # From here on: a polynomial's coefficients, a piecewise latency's kinks, or a link's levels.
+    TERMS,  # From here on: a polynomial's coefficients, a piecewise latency's breakpoints, or a link's levels.
 ) = range(21)
 FIRST_LINEAR_FROM = 0.99
 
-# The external cost jumps at a kink. The kernels see a ramp of this relative width, which the
+# The external cost jumps at a breakpoint. The kernels see a ramp of this relative width, which the
 # method of multipliers slides until the flow sits where it would under the jump.
 RAMP = 1e-3
-# The fields of a kink, and their number.
+# The fields of a breakpoint, and their number.
 START, RISE, MULTIPLIER, KINK_SIZE = range(4)
 _FIRST_MULTIPLIER = 0.5
 

@@ -196,7 +196,7 @@ def _level_cost(table: Floats, link: int, flow: float) -> tuple[float, float]:
 
 @inlined
 def _climbed(table: Floats, link: int, kink: int, utilisation: float) -> float:
-    """The share of a kink's jump that the ramp has reached."""
+    """The share of a breakpoint's jump that the ramp has reached."""
     beyond = utilisation / table[link, kink + START] - 1.0
     return min(1.0, max(0.0, table[link, kink + MULTIPLIER] + beyond / RAMP))
 

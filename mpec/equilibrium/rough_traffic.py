@@ -18,7 +18,7 @@ _PATIENCE = 8
 class RoughTraffic(Traffic):
     """Write the costs into `table`, call `settle`, and read `flow` and `cost`. The arrays are not copies.
 
-    The flow carries all the demand, however far it is from settled. It may overfill a queue, at a huge cost.
+    The flow carries all the demand, however far it is from settled. It may overfill an M/M/1 link, at a huge cost.
     """
 
     def __init__(self, graph: Graph, latencies: Sequence[Latency], capacities: Floats) -> None:
@@ -54,5 +54,5 @@ class RoughTraffic(Traffic):
         return self._shortest
 
     def _extend_queues(self) -> bool:
-        """The linear part of a queue's cost stays where it is."""
+        """The linear part of an M/M/1 cost stays where it is."""
         return False

@@ -32,7 +32,7 @@ class Trips(NamedTuple):
 
 
 class Routes(NamedTuple):
-    """Trip k has the routes from `first[k]` to `first[k + 1]`; route r the links from `start[r]`, sink first."""
+    """OD pair k has the routes from `first[k]` to `first[k + 1]`; route r the links from `start[r]`, sink first."""
 
     first: Indices
     start: Indices

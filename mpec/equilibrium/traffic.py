@@ -38,9 +38,9 @@ from mpec.network.latency import Latency, Power
 
 # Rounds without a smaller gap, after which rounding is taken to have the last word.
 _PATIENCE = 60
-# No flow is looked for that leaves the queues less than this share of their capacity. That proves nothing.
+# No flow is looked for that leaves M/M/1 links less than this share of their capacity. That proves nothing.
 _HEADROOM = 1e-9
-# The most guesses at the costs of full queues.
+# The most guesses at the costs of full M/M/1 links.
 _GUESSES = 60
 # Sweeps before the Newton steps. New routes need several, to find out which of them are worth keeping.
 _SWEEPS = 6
@@ -50,14 +50,14 @@ _PROGRESS = 0.99
 # A round aims to leave this share of its excess cost, but no less than this share of what the gap allows.
 _SHARE_OF_EXCESS = 1e-2
 _SHARE_OF_GAP = 0.2
-# Below these gaps, Newton steps begin, and crowded queues get more of their true cost.
+# Below these gaps, Newton steps begin, and crowded M/M/1 links get more of their true cost.
 _NEWTON_GAP = 1e-3
 _QUEUE_GAP = 1e-6
 # Sweeps zigzag where OD pairs must trade places on a steep link. After this many idle rounds, Newton steps begin too.
 _IDLE_BEFORE_NEWTON = 4
 # A gap above this shows that the shortest routes take no time.
 _ABSURD_GAP = 1e30
-# Full queues get stand-ins if the gap stays above the first of these. The others are the best that stand-ins reach.
+# Full M/M/1 links get stand-ins if the gap stays above the first of these. The others are the best that they reach.
 _STALLED_GAP = 1e-8
 _STAND_IN_GAP = 1e-10
 _STAND_IN_MISMATCH = 2e-9
@@ -172,7 +172,7 @@ class Traffic:
         return bool((self._flow[self._queues] > (1 - SPARE) * self._table[self._queues, CAPACITY]).any())
 
     def _with_stand_ins(self, gap: float, should_stop: Callable[[], bool]) -> Assignment:
-        """Go on from flows that fill some queues to the last digit."""
+        """Go on from flows that fill some M/M/1 links to the last digit."""
         stand_ins = StandIns(self._table, self._queues)
         found = None
         try:
@@ -188,7 +188,7 @@ class Traffic:
         finally:
             stand_ins.remove()
         if found is None:
-            raise FullQueuesError("some queues are so full that rounding hides their delay")
+            raise FullQueuesError("some M/M/1 links are so full that rounding hides their delay")
         return found
 
     def _settle(self, gap: float, should_stop: Callable[[], bool], patience: int = _PATIENCE) -> tuple[float, int]:
@@ -344,11 +344,11 @@ class Traffic:
 
     def _stranded(self) -> UnroutableError:
         for trip in self.graph.stranded_trips(self._table[:, CAPACITY] + self._table[:, MAX_ADDED] > 0):
-            return NoFeasibleFlowError(f"the trip {self.graph.describe_trip(trip)} has no open route")
+            return NoFeasibleFlowError(f"the OD pair {self.graph.describe_trip(trip)} has no open route")
         return LatencyOverflowError(_OVERFLOW)
 
     def _extend_queues(self) -> bool:
-        """Make the true cost reach further on the queues whose flow is on its linear part. False if there is none."""
+        """Make the true cost reach further on M/M/1 links whose flow is on the linear part. False if there is none."""
         if not len(self._queues):
             return False
         crowded = self._crowded_queues()
@@ -362,10 +362,10 @@ class Traffic:
         lengths[crowded] = self._cost[crowded]
         if self._nearly_overfills(lengths) or (is_last and self._nearly_overfills(np.sign(lengths))):
             if proves_overload(self.graph, self._table[:, CAPACITY], lengths):
-                raise NoFeasibleFlowError(f"the demand does not fit: it fills the queues of links {links}")
-            raise UnroutableError(f"the demand leaves the queues of links {links} less than 1e-9 of their capacity")
+                raise NoFeasibleFlowError(f"the demand does not fit: it fills the M/M/1 links {links}")
+            raise UnroutableError(f"the demand leaves the M/M/1 links {links} less than 1e-9 of their capacity")
         if is_last:
-            raise FullQueuesError(f"the queues of links {links} are so full that rounding hides their delay")
+            raise FullQueuesError(f"the M/M/1 links {links} are so full that rounding hides their delay")
         movable = crowded[self._table[crowded, LINEAR_FROM] <= 1 - _HEADROOM]
         self._table[movable, LINEAR_FROM] = 1 - (1 - self._table[movable, LINEAR_FROM]) / 10
         return True
@@ -388,7 +388,7 @@ class Traffic:
         measures = np.empty((3, len(flow)))
         measure_links(self._table, flow, measures)
         times, delays_caused, areas = measures
-        if self._has_kinks and social_weight:  # At a kink, the slope is whichever balances the routes.
+        if self._has_kinks and social_weight:  # At a breakpoint, the slope is whichever balances the routes.
             delays_caused = np.where(flow > 0, (self._cost - tolls - times) / social_weight, 0.0).clip(0)
 
         travel_time = float(flow @ times)
@@ -397,7 +397,7 @@ class Traffic:
         # A term of weight 0 may be infinite.
         terms = (1 - social_weight, area), (social_weight, travel_time)
         objective = float(tolls_paid + sum(weight * term for weight, term in terms if weight))
-        # On a queue's linear part the kernel's costs are not the true ones, so its gap proves nothing.
+        # On the linear part of M/M/1 the kernel's costs are not the true ones, so its gap proves nothing.
         is_true = not len(self._queues) or not len(self._crowded_queues())
         reached = _ratio(excess, self._shortest) if is_true else math.inf
         return Assignment(

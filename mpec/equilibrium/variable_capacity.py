@@ -22,7 +22,7 @@ _QUEUES_LINEAR_FROM = 1 - 1e-4
 
 
 class VariableCapacityTraffic(Traffic):
-    """Minimises total travel time plus spending. Queues and kinks are smoothed a little, so callers check."""
+    """Minimises total travel time plus spending. Poles and breakpoints are smoothed a little, so callers check."""
 
     def __init__(
         self, graph: Graph, latencies: Sequence[Latency], capacities: Floats, most_added: Floats, power: float

@@ -67,7 +67,7 @@ class Graph:
         self.first_arc = np.searchsorted(self.tail, np.arange(self.node_count + 1)).astype(np.int32)
 
     def _set_trips(self, trips: Iterable[tuple[Node, Node, float]]) -> None:
-        """Trip k starts at `origins[origin_of[k]]`. Those of origin i start at `first_trip[i]`."""
+        """OD pair k starts at `origins[origin_of[k]]`. Those of origin i start at `first_trip[i]`."""
         demands: dict[tuple[int, int], float] = defaultdict(float)
         for source, sink, demand in trips:
             if demand > 0 and source != sink:

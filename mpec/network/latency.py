@@ -165,7 +165,7 @@ class Polynomial(_Shape):
 
 
 class Queue(_Shape):
-    """free + scale · u / (1 − u), for u < 1. With scale 0 there is no queue: the latency is constant."""
+    """free + scale · u / (1 − u), for u < 1. With scale 0 the latency is constant."""
 
     type: Literal["queue"] = "queue"
     free: NonNegative
@@ -205,7 +205,7 @@ class Queue(_Shape):
         return -math.expm1(-math.log1p((price - self.free) / self.scale) / 2)
 
     def rescaled(self, time_unit: float, utilisation_unit: float) -> Self:
-        assert utilisation_unit == 1, "a queue's pole fixes its unit"
+        assert utilisation_unit == 1, "the pole of an M/M/1 latency fixes its unit"
         return self.model_copy(update={"free": self.free / time_unit, "scale": self.scale / time_unit})
 
 
@@ -259,8 +259,8 @@ class Piecewise(_Shape):
         return self._free * utilisation + bends
 
     def _invert(self, time: float) -> float:
-        lines = zip(self.points, _slopes(self.points), strict=False)
-        return min(start + (time - value) / slope for (start, value), slope in lines if slope > 0)
+        segments = zip(self.points, _slopes(self.points), strict=False)
+        return min(start + (time - value) / slope for (start, value), slope in segments if slope > 0)
 
     def _invert_marginal(self, price: float) -> float:
         """The first piece on which the marginal cost passes the price. It may jump past it at the piece's start."""

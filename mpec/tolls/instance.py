@@ -63,7 +63,7 @@ class Tolls(RoadInstance):
 
     @cached_property
     def system_optimum(self) -> "Assignment":
-        """Raises UnroutableError if the demand does not fit through the queues."""
+        """Raises UnroutableError if the demand does not fit through the M/M/1 links."""
         with uncounted():  # Or a run's count would depend on whether an earlier run had asked.
             return self.traffic(system_optimum=True).solve()
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # A root's unit of utilisation stays within this factor of its usual one.
 _ROOT_LEEWAY = 100
-# Rounding can keep a nearly full queue from a gap of 1e-12. Beyond this one, a score is not to be trusted.
+# Rounding can keep a nearly full M/M/1 link from a gap of 1e-12. Beyond this one, a score is not to be trusted.
 _LARGEST_TRUSTED_GAP = 1e-8
 
 
@@ -71,12 +71,12 @@ class RoadInstance(TripInstance):
         return [self.latencies[link] for link in np.flatnonzero(self.can_open)]
 
     def series_parallel_tree(self) -> "Piece":
-        """The decomposition of the links that the one trip can use. Raises NotApplicableError if there is none."""
+        """The decomposition of the links that the one OD pair can use. Raises NotApplicableError if there is none."""
         from mpec.network.series_parallel import decompose
 
         graph = self.graph
         if len(graph.demand) > 1:
-            raise NotApplicableError(f"it needs a single trip, not {len(graph.demand)}")
+            raise NotApplicableError(f"it needs a single OD pair, not {len(graph.demand)}")
         can_open = self.can_open
         arcs = zip(graph.tail.tolist(), graph.head.tolist(), graph.link.tolist(), strict=True)
         open_arcs = [(tail, head, link) for tail, head, link in arcs if can_open[link]]
@@ -158,7 +158,7 @@ class RoadInstance(TripInstance):
 def _utilisation_unit(latency: Latency, time_unit: float, usual: float) -> float:
     """About the utilisation at which the link's delay is one unit of time.
 
-    A queue keeps its pole at 1. A root reaches that delay at absurd utilisations, so it stays near the `usual` one.
+    M/M/1 keeps its pole at 1. A root reaches that delay at absurd utilisations, so it stays near the `usual` one.
     """
     if latency.ceiling == 1:
         return 1.0

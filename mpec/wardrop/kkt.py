@@ -125,7 +125,9 @@ def _variable_potentials(block: pyo.Block, instance: RoadInstance, bounds: First
 
     block.potential = pyo.Var(block.origin_nodes, bounds=potential_bounds, doc="π: the cost from an origin to a node")
     block.od_cost = pyo.Expression(
-        block.od_pairs, rule=lambda _, *pair: block.potential[pair], doc="What a trip costs, tolls included"
+        block.od_pairs,
+        rule=lambda _, *pair: block.potential[pair],
+        doc="What one unit of an OD pair's demand costs, tolls included",
     )
     relations_of(block).units[block.potential] = units_of(block).time
 
@@ -232,7 +234,7 @@ def constraint_duality(block: pyo.Block, instance: RoadInstance, tolls_paid: Any
 
 
 def travellers_cost(block: pyo.Block, instance: RoadInstance) -> Any:
-    """Σ d·π: what all trips cost, tolls included."""
+    """Σ d·π: what all the demand costs, tolls included."""
     return sum(demand * block.potential[pair] for pair, demand in demands(instance.graph).items())
 
 

@@ -6,7 +6,7 @@ import pytest
 
 @pytest.fixture
 def suite(cli, monkeypatch):
-    """Writes suite.toml: these methods on small seeded instances, beside the troublemakers as bad.py."""
+    """Writes suite.toml: these methods on small random instances, beside the troublemakers as bad.py."""
     shutil.copy(Path(__file__).with_name("troublemakers.py"), "bad.py")
     monkeypatch.setenv("CALLS", str(Path("calls").absolute()))
 

@@ -29,8 +29,8 @@ def ratios(instance, *methods):
 @pytest.mark.parametrize("free", [0, 0.3, 0.7061, 3, 50])
 def test_the_affine_bound_has_a_closed_form(free):
     factor = 0.25 + math.sqrt(1 + free) / 2
-    crowding = (1 + math.sqrt(1 + 4 * factor * free)) / (2 * factor)
-    assert bounds(1, (1 + free) / (2 + free))[1] == pytest.approx(1 + (crowding + factor - 2) / (2 + free))
+    utilisation = (1 + math.sqrt(1 + 4 * factor * free)) / (2 * factor)
+    assert bounds(1, (1 + free) / (2 + free))[1] == pytest.approx(1 + (utilisation + factor - 2) / (2 + free))
 
 
 @pytest.mark.parametrize("degree", [0.1, 0.5, 1, 2, 4, 100])

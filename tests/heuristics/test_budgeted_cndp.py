@@ -128,7 +128,7 @@ BRIDGE = [link(*ends, capacity=1) for ends in [(1, 3), (1, 4), (3, 4), (3, 2), (
     ("method", "instance", "reason"),
     [
         ("series-parallel", budgeted(BRIDGE, [trip(1, 2)], 1), "not series-parallel"),
-        ("series-parallel", budgeted(BRIDGE, [trip(1, 2), trip(1, 3)], 1), "single trip"),
+        ("series-parallel", budgeted(BRIDGE, [trip(1, 2), trip(1, 3)], 1), "single OD pair"),
         ("single-path", generate("parallel-links"), "more than one route"),
         ("parallel-links", generate("parallel-paths"), "parallel links"),
         ("parallel-paths", generate("partition"), "parallel paths"),

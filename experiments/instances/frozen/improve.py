@@ -23,7 +23,7 @@ def updated(stored: frozen.Stored, best: mpec.Result) -> frozen.Stored:
     if not (has_better_design or has_better_bound):
         confirmed = min(best.confirmed_bound or 0.0, old.lower_bound or 0.0) or None
         return stored.model_copy(update={"best": old.model_copy(update={"confirmed_bound": confirmed})})
-    changes = {"best": frozen.as_stored(best), "obtained": f"{obtained_by(best)}, from the earlier record"}
+    changes = {"best": frozen.as_stored(best), "obtained": f"{obtained_by(best)}, from the earlier best known solution"}
     if stored.tier == "open":
         changes["tier"] = frozen.tier_of(best)
     return stored.model_copy(update=changes)

@@ -37,7 +37,7 @@ class Cuts:
         """(Shorter path) A route is shortest, and so is each stretch of it, such as forced arcs that join up."""
         cut = self._cut(index)
         if cut.trip >= len(is_forced) or not set(cut.stretch) <= set(trips.arcs[cut.trip, is_forced[cut.trip]]):
-            raise InvalidError(f"the stretch of cut {index} is not forced for its trip")
+            raise InvalidError(f"the stretch of cut {index} is not forced for its OD pair")
         if not is_open[self._network.arcs.link[cut.shorter_path]].all():
             raise InvalidError(f"the shorter path of cut {index} takes a link that may be closed")
 

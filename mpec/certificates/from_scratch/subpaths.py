@@ -44,9 +44,9 @@ class Subpaths:
     def branch(self, route_set: RouteSet, position: int, arc: int) -> tuple[RouteSet, RouteSet]:
         """(Branch) The simple routes whose subpath at this position takes the arc, and those whose does not."""
         if position >= len(route_set) or route_set[position].only_arc is not None:
-            raise InvalidError("it branches on a subpath that the trip does not have")
+            raise InvalidError("it branches on a subpath that the OD pair does not have")
         if len(route_set) > 2 * len(self._lengths) + 1:
-            raise InvalidError("it makes a trip take more arcs than there are")
+            raise InvalidError("it makes an OD pair take more arcs than there are")
         subpath = route_set[position]
         tail = int(self._network.arcs.tail[arc])
         head = int(self._network.arcs.head[arc])

@@ -35,7 +35,7 @@ def _line_below_cost(latencies: Latencies, weight: Array, price: Array, x: Array
 
 
 def line_below_time(latencies: Latencies, x: Array) -> Line:
-    """(Time) S(1/x) lies above the sum of its parts' tangents at any x > 0, which for a queue must be above 1.
+    """(Time) S(1/x) lies above the sum of its parts' tangents at any x > 0, which for M/M/1 must be above 1.
 
     A kink's part lies above both 0 and the convex function rise · (1/x − kink).
     """

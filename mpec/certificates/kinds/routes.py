@@ -143,7 +143,7 @@ class Replay:
     def _children(self, node: Node) -> list[Node | tuple[int, RouteSet]]:
         trip, position, arc = next(self._branchings)
         if trip >= len(self._trips.route_sets):
-            raise InvalidError("it branches on a trip that it does not follow")
+            raise InvalidError("it branches on an OD pair that it does not follow")
         route_set = self._trips.route_sets[trip]
         taking, avoiding = self._subpaths.branch(route_set, position, arc)
         return [(trip, route_set), *(node._replace(trip=trip, route_set=own) for own in (avoiding, taking))]
@@ -166,8 +166,8 @@ def _followed_trips(instance: InstanceData, certificate: Certificate, network: T
     ends = [(trip["from"], trip["to"]) for trip in instance["trips"]]
     listed = certificate.integers("trips")
     if not 0 < len(listed) <= len(ends) or listed.max() >= len(ends):
-        raise InvalidError("it follows no trip, or one that the instance does not have")
+        raise InvalidError("it follows no OD pair, or one that the instance does not have")
     trips = [network.trip_with_ends.get(ends[index]) for index in listed.tolist()]
     if None in trips or len(set(trips)) < len(trips):
-        raise InvalidError("it follows a trip twice, or one with no demand")
+        raise InvalidError("it follows an OD pair twice, or one with no demand")
     return np.array(trips)

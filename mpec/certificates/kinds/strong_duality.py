@@ -1,4 +1,4 @@
-"""The strong-duality search of `cndp`, `budgeted-cndp` and `tolls`, done again (docs/checker.md).
+"""The search with the Lagrangian bound for `cndp`, `budgeted-cndp` and `tolls`, done again (docs/checker.md).
 
 For any 0 ≤ θ < 1, test flow w, prices p ≥ 0 and multiplier μ ≥ 0, each design of a box has an objective F with
 

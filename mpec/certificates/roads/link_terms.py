@@ -75,7 +75,7 @@ def least_congestion(latencies: Latencies, a: Array, excess: Array, most_utilise
     left = line_below_congestion(latencies, a, excess, below)
     right = line_below_congestion(latencies, a, excess, above)
     least = least_above_both(left, right, ask(tangent_points.crossing, left, right, shape=shape), end)
-    # Such a queue's term is not convex, and may have no minimum.
+    # Such an M/M/1 link's term is not convex, and may have no minimum.
     return np.where(latencies.is_queue & (a >= 1), -np.inf, least)
 
 

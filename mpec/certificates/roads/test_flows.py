@@ -34,7 +34,7 @@ class ListedRoutes:
         lengths = certificate.integers("route_length", len(listed_trips))
         links = certificate.integers("route_links", int(lengths.sum(dtype=np.int64)))
         if (links >= network.link_count).any() or (listed_trips >= len(instance["trips"])).any():
-            raise InvalidError("a route names a trip or a link that the instance does not have")
+            raise InvalidError("a route names an OD pair or a link that the instance does not have")
         if not is_allowed[links].all():
             raise InvalidError("a route takes a link that may be closed, or has no limit")
 
@@ -106,7 +106,7 @@ def _trips_served(instance: InstanceData, network: TripNetwork, listed: Array, r
         source = instance["trips"][index]["from"]
         sink = instance["trips"][index]["to"]
         if (source, sink) not in network.trip_with_ends:
-            raise InvalidError("a route names a trip that has no demand")
+            raise InvalidError("a route names an OD pair that has no demand")
         passed = [source]
         for link in route.tolist():
             passed.append(head_from[link].get(passed[-1]))

@@ -94,7 +94,7 @@ def around_least_cost(latencies: Latencies, weight: Array, price: Array) -> tupl
 
     end = np.where(latencies.is_queue, 1.0, np.full(weight.shape, np.inf))
     below, above = bracket(is_falling, latencies.is_queue, end)
-    # Near a full queue, the bracket's own margin is less than one rounding of x.
+    # Near a full M/M/1 link, the bracket's own margin is less than one rounding of x.
     return 1 / above * (1 - 1e-15), 1 / below * (1 + 1e-15)
 
 

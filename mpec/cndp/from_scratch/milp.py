@@ -99,7 +99,9 @@ def add_design(model: pyo.ConcreteModel, relaxed: Relaxation) -> None:
             model.price[link] = instance.prices[link] * model.design[link] == spent
     trips = demands(instance.graph)
     model.od_pairs = pyo.Set(initialize=list(trips), dimen=2, doc="(origin, destination)")
-    model.od_cost = pyo.Expression(model.od_pairs, rule=lambda _, *pair: model.potential[pair], doc="What a trip costs")
+    model.od_cost = pyo.Expression(
+        model.od_pairs, rule=lambda _, *pair: model.potential[pair], doc="What one unit of an OD pair's demand costs"
+    )
     model.travel_time = pyo.Expression(
         expr=sum(demand * model.potential[pair] for pair, demand in trips.items()), doc="T: total travel time"
     )
@@ -270,8 +272,8 @@ def _excess_of_link(
 
 
 def _tangents(cost: UnitCost, delays: list[float]) -> list[Tangent]:
-    lines = dict.fromkeys(cost.tangent(delay) for delay in delays)
-    return [line for line in lines if line and _FLATTEST < abs(line.slope) < STEEPEST]
+    tangents = dict.fromkeys(cost.tangent(delay) for delay in delays)
+    return [line for line in tangents if line and _FLATTEST < abs(line.slope) < STEEPEST]
 
 
 def _constraint_shortest(

@@ -1,6 +1,6 @@
 """The method of multipliers for M/M/1 queues that are so full that a flow has too few digits to tell their cost.
 
-Such a queue gets a stand-in: a slightly wider one, which has capacity to spare where the true queue would have
+Such a link gets a stand-in: a slightly wider one, which has capacity to spare where the true queue would have
 a guessed cost. The stand-in's cost at the equilibrium is the next guess. Once the two agree, both are true.
 """
 
@@ -19,7 +19,7 @@ _ROUNDING = 1e-14
 
 
 class FullQueuesError(UnroutableError):
-    """Rounding hides the cost of some queues. This is no proof that the demand does not fit."""
+    """Rounding hides the cost of some M/M/1 links. This is no proof that the demand does not fit."""
 
 
 class StandIns:

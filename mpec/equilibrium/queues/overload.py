@@ -1,6 +1,6 @@
 r"""The proof that the demand does not fit through the M/M/1 queues, and the errors that say so.
 
-Give each queue a length $l \ge 0$, and every other open link the length 0. Any flow $v$ has
+Give each M/M/1 link a length $l \ge 0$, and every other open link the length 0. Any flow $v$ has
 $\sum_e l_e v_e \ge \sum_k d_k \operatorname{dist}_l(k)$, and one that fits has $\sum_e l_e v_e < \sum_e l_e z_e$.
 So nothing fits if the first sum reaches the last. Both are worked out exactly, since they are often equal.
 """

@@ -1,4 +1,4 @@
-"""Certificates written by hand, each aimed at one step of the strong-duality checker or of a root bound.
+"""Certificates written by hand, each aimed at one step of the checker of a Lagrangian or a root bound.
 
 A forgery must get a bound, and not a refusal. Each comes with an unsound checker that it fools.
 """

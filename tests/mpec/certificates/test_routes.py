@@ -141,7 +141,7 @@ def test_a_tree_must_hold_every_route(monkeypatch):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"trips": [0, 2, 2]}, "follows a trip twice"),
+        ({"trips": [0, 2, 2]}, "follows an OD pair twice"),
         ({"trips": [0, 1, 3]}, "does not have"),
         ({"cut_arcs": [5, 0, 2]}, "not in that direction"),
         ({"multiplier_cut": [1]}, "not listed"),

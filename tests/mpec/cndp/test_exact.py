@@ -154,17 +154,17 @@ def test_every_route_agrees_with_brute_force(kind):
         assert_proves(mpec.solve(instance, method), searched * (1 - 1e-4), searched)
 
 
-@pytest.mark.parametrize(("flow", "time", "money"), [(1e-4, 1e6, 1e3), (1e6, 1e-4, 1e-3)])
-def test_units_change_no_ratio(flow, time, money):
+@pytest.mark.parametrize(("flow", "time", "cost_unit"), [(1e-4, 1e6, 1e3), (1e6, 1e-4, 1e-3)])
+def test_units_change_no_ratio(flow, time, cost_unit):
     instance = generate("grid", problem="budgeted-cndp", seed=1)
     data = as_data(instance)
     for one in data["links"]:
         one["latency"] |= {key: one["latency"][key] * time for key in ("free", "scale")}
-        one |= {"capacity": one["capacity"] * flow, "price": one.get("price") and one["price"] * money / flow}
+        one |= {"capacity": one["capacity"] * flow, "price": one.get("price") and one["price"] * cost_unit / flow}
     for one in data["trips"]:
         one["demand"] *= flow
     names = released_names("budgeted-cndp", "kkt", "milp")
-    other = mpec.from_dict(data | {"budget": data["budget"] * money})
+    other = mpec.from_dict(data | {"budget": data["budget"] * cost_unit})
     before, after = mpec.compare(instance, names), mpec.compare(other, names)
     assert after.methods[0].status == "optimal"
     assert after.upper_bound == pytest.approx(before.upper_bound * flow * time, rel=1e-4)

@@ -31,7 +31,7 @@ def by_links(instance, run):
 def test_the_bound_by_commodity_agrees_with_the_linear_model(seed, monkeypatch):
     monkeypatch.setattr(
         discrete_branching, "_BYTES", 1 if seed % 2 else 1 << 20
-    )  # With no room, the search goes depth first.
+    )  # With no memory for open nodes, the search goes depth first.
     instance = varied_levels(seed, may_close=seed % 3 == 0, size=3, trips=8)
     truth = mpec.solve(instance, "milp")
     assert_proves(mpec.solve(instance, by_levels), truth.lower_bound, truth.objective)
