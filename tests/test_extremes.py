@@ -17,6 +17,7 @@ from mpec.core.errors import UnroutableError
 from mpec.core.run import Ledger, Run
 from mpec.core.settings import Settings
 from mpec.equilibrium.queues.overload import NoFeasibleFlowError
+from mpec.optimisation import solver_search
 from mpec.optimisation.branch_and_bound import Stuck, branch_and_bound
 from tests.awkward import independent_search
 from tests.extremes import extreme, just_short, nearly_full, odd_pipes, queue, steep_lanes, true_gap, walls_and_queues
@@ -210,3 +211,18 @@ def test_a_stuck_node_is_no_reason_once_a_better_design_has_closed_it():
     branch_and_bound([Node(2.5), Node(2.6)], lambda _: None, branch, run, gives_up=False)
     assert run.is_closed
     assert run.notes.limit is None
+
+
+def test_a_stall_is_blamed_on_the_solver_only_if_the_evaluator_took_the_last_design():
+    run = run_with_a_design()
+    run.offer([2])
+    solver_search.note_stall(run)
+    assert "the evaluator rejected the last design: the design spends 2" in run.notes.limit
+    run.offer([1])
+    solver_search.note_stall(run)
+    assert run.notes.limit == solver_search.STALLED
+
+
+def test_the_linear_model_names_the_design_that_it_cannot_have_scored():
+    result = mpec.solve(fault("dndp-queue-false-optimal"), "milp", time_limit=120)
+    assert "the evaluator rejected the last design: the demand leaves" in result.reason

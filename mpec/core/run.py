@@ -65,6 +65,8 @@ class Notes:
     """Why a solver's bound was not taken."""
     limit: str | None = None
     """What kept the proof from going on, other than time."""
+    rejection: str | None = None
+    """Why the evaluator rejected the last offer, if it did."""
 
 
 class CheckedBound(NamedTuple):
@@ -249,11 +251,12 @@ class Run:
         Returns:
             Its cost, which is infinite if it is rejected.
         """
+        self.notes.rejection = None
         try:
             values = in_link_order(self.instance, design) * self._units.design
             return self._ledger.enter(values) / self._units.cost
         except RejectedDesignError as error:
-            self._ledger.last_rejection = str(error)
+            self._ledger.last_rejection = self.notes.rejection = str(error)
             return math.inf
         except EvaluationsSpent:
             if self._first_ledger.refused_design is None:

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from mpec.core.run import Run
 from mpec.modelling.formulation import Formulation
-from mpec.optimisation.solver_search import STALLED
+from mpec.optimisation.solver_search import note_stall
 from mpec.solvers import PROOF_ONLY, Outcome, choose_solver, minimise
 
 # A point is a function's key, and the argument at which a tangent should touch it.
@@ -56,7 +56,7 @@ def approximate(problem: Convex, run: Run) -> None:
         run.prove(outcome.bound)
         if tangents.count == count:
             if outcome.is_finished and not run.is_over:
-                run.notes.limit = STALLED
+                note_stall(run)
             return
 
 

@@ -29,7 +29,7 @@ def refine(bilevel: BilevelModel, run: Run) -> None:
             return
         added = [_add_around(variable, breakpoints) for variable in _loosest(bilevel.relations)]
         if not any(added):
-            run.notes.limit = solver_search.STALLED
+            solver_search.note_stall(run)
             return
 
 

@@ -37,7 +37,16 @@ def prove(formulation: Formulation, run: Run) -> None:
     """Solve an exact model for the run's bound. If the solver finishes and leaves a gap, the run is told why."""
     outcome = search(formulation, run, run.cutoff, run.prove)
     if outcome.is_finished and not run.is_over:
+        note_stall(run)
+
+
+def note_stall(run: Run) -> None:
+    """Tell the run why a model that is solved to the end leaves a gap. Its best design may be one that has no score."""
+    rejection = run.notes.rejection
+    if rejection is None:
         run.notes.limit = STALLED
+    else:
+        run.notes.limit = f"the model leaves a gap, and the evaluator rejected the last design: {rejection}"
 
 
 def fits(flow_count: int, run: Run) -> bool:

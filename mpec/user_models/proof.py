@@ -158,7 +158,7 @@ class _Round:
                 return
             broken = [tangent for tangent in self._aids.missing_tangents(self._model) if _is_broken(tangent)]
             if not broken:
-                run.notes.limit = solver_search.STALLED
+                solver_search.note_stall(run)
                 return
             for tangent in broken:
                 added.add(tangent)
