@@ -31,3 +31,15 @@ def hurry(monkeypatch, factor):
     """Make the real clock run faster, which to a time limit is a machine that is slower by this factor."""
     monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: factor * time.perf_counter()))
     monkeypatch.setattr(clock, "_seconds_paused", 0.0)
+
+
+def tick_while_present(monkeypatch, module, path, tick=0.1):
+    """Give a module a monotonic clock that moves by `tick` at each reading, but only while this file exists."""
+    seconds = 0.0
+
+    def monotonic():
+        nonlocal seconds
+        seconds += tick * path.exists()
+        return seconds
+
+    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=monotonic))

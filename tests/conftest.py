@@ -2,6 +2,7 @@ import json
 import os
 import signal
 from collections import defaultdict
+from pathlib import Path
 from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -10,7 +11,8 @@ import pytest
 from hypothesis import settings
 
 from mpec.experiments.cli import main
-from tests.clocks import TickingClock, hurry
+from mpec.experiments.runner.workers import supervisor
+from tests.clocks import TickingClock, hurry, tick_while_present
 from tests.data import DATA, missing
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -105,6 +107,21 @@ def _slower_machine(request, monkeypatch):
 def ticking_clock(monkeypatch):
     """A millisecond passes at each reading, so `time_limit=0.2` allows 200 readings."""
     return TickingClock(monkeypatch)
+
+
+@pytest.fixture(autouse=True)
+def _patient_runner(request, monkeypatch):
+    """The runner gives a worker two real seconds beyond its time limit, which a slow machine would use up."""
+    monkeypatch.setattr(supervisor, "_GRACE_SECONDS", 300)
+    if "hard_limit_clock" not in request.fixturenames:
+        monkeypatch.setattr(supervisor, "_HARD_SECONDS", 300)
+
+
+@pytest.fixture
+def hard_limit_clock(cli, monkeypatch):
+    """The runner's hard limit applies, by a clock that moves only while the worker keeps a file named `ticking`."""
+    tick_while_present(monkeypatch, supervisor, Path("ticking").absolute())
+    monkeypatch.setenv("TICKING", str(Path("ticking").absolute()))
 
 
 @pytest.fixture(autouse=True)

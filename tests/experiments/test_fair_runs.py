@@ -93,17 +93,23 @@ def test_a_suite_repeats_over_seeds_and_marks_what_is_late(cli, town):
 
 
 @pytest.mark.slow
-def test_loading_a_method_does_not_count_against_the_hard_limit(cli, town, monkeypatch):
-    """In the worker, importing the exact method here takes longer than the hard limit and its grace together."""
+def test_loading_a_method_does_not_count_against_the_hard_limit(cli, town, hard_limit_clock, monkeypatch):
+    """In the worker, importing the exact method here takes longer than the hard limit."""
     Path("site").mkdir()
     Path("site/sitecustomize.py").write_text(
-        "import sys, time\n"
-        "sys.addaudithook(lambda event, args: event == 'import' and args[0] == 'mpec.cndp.kkt' and time.sleep(5))\n"
+        "import os, sys, time\n"
+        "def dawdle(event, args):\n"
+        "    if event == 'import' and args[0] == 'mpec.cndp.kkt':\n"
+        "        open(os.environ['TICKING'], 'w').close()\n"
+        "        time.sleep(5)\n"
+        "        os.remove(os.environ['TICKING'])\n"
+        "sys.addaudithook(dawdle)\n"
     )
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(Path("site").absolute()), str(ROOT)]))
     Path("suite.toml").write_text('time_limit = 0.3\nmethods = ["exact"]\n[[instances]]\nfiles = "town.json"\n')
     assert cli("run", "suite.toml", "-o", "run").status == 0
     assert list(read_results("run")["status"]) in (["optimal"], ["feasible"])
+    assert "hard limit" not in Path("run/results.csv").read_text()
 
 
 def test_the_tutorials_method_takes_the_better_of_parallel_links(cli):

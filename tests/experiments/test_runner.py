@@ -12,6 +12,7 @@ import pytest
 import mpec
 from mpec import experiments
 from mpec.experiments.runner.folder import RunFolder
+from mpec.experiments.runner.workers import supervisor
 from tests.processes import is_gone, started, wait_for
 from tests.support import as_data, triangle
 
@@ -88,23 +89,25 @@ def test_a_bad_suite_is_refused_before_any_work(cli, suite, text, words):
 
 
 def test_each_kind_of_failure_costs_one_row(cli, suite):
-    names = ["segfault", "leave", "hang", "eat", "fail", "overstay", "plain"]
-    limits = {"hang": 0.2, "overstay": 0.2}
-    methods = ", ".join(f'{{ name = "bad.py:{name}", time_limit = {limits.get(name, 120)} }}' for name in names)
-    suite(f"[{methods}]", top="memory_limit = 1")
+    suite([f"bad.py:{name}" for name in ["segfault", "leave", "eat", "fail", "plain"]], top="memory_limit = 1")
     assert cli(*RUN, "--jobs", 2).status == 0
-    assert list(rows()["status"]) == ["error"] * 5 + ["feasible"] * 2
-    causes = [
-        "signal 11",
-        "status 3",
-        "hard limit",
-        "memory",
-        r"bad.py: line \d+: ZeroDivisionError",
-        "hard limit",
-        "^$",
-    ]
+    assert list(rows()["status"]) == ["error"] * 4 + ["feasible"]
+    causes = ["signal 11", "status 3", "memory", r"bad.py: line \d+: ZeroDivisionError", "^$"]
     assert all(map(re.search, causes, rows()["reason"]))
+
+
+def test_the_hard_limit_kills_a_deaf_method_with_its_children(cli, suite, hard_limit_clock, monkeypatch):
+    monkeypatch.setattr(supervisor, "_GRACE_SECONDS", 0.2)
+    suite(["bad.py:hang"], top="time_limit = 0.2")
+    assert cli(*RUN).status == 0
+    assert (rows()["status"][0], "hard limit" in rows()["reason"][0]) == ("error", True)
     assert wait_for(lambda: all(map(is_gone, calls()[0].split())))
+
+
+def test_the_hard_limit_keeps_a_design_that_was_offered(cli, suite, hard_limit_clock):
+    suite(["bad.py:overstay"], top="time_limit = 0.2")
+    assert cli(*RUN).status == 0
+    assert (rows()["status"][0], "hard limit" in rows()["reason"][0]) == ("feasible", True)
 
 
 @pytest.mark.parametrize(
@@ -228,14 +231,19 @@ def test_a_full_disk_loses_nothing_saved(cli, suite, monkeypatch):
 
 
 @pytest.mark.slow
-def test_compiling_is_not_solving_time(cli, suite):
+def test_compiling_is_not_solving_time(cli, suite, hard_limit_clock):
     Path("slow.py").write_text(
-        "import time\nfrom mpec.core.runtime import clock\nfrom bad import plain\n"
-        "def start(instance):\n    with clock.paused():\n        time.sleep(4.5)\n    return plain(instance)"
+        "import os, time\nfrom mpec.core.runtime import clock\nfrom bad import plain, start_the_clock\n"
+        "def start(instance):\n"
+        "    with clock.paused():\n"
+        "        start_the_clock()\n"
+        "        time.sleep(4.5)\n"
+        "        os.remove(os.environ['TICKING'])\n"
+        "    return plain(instance)"
     )
     suite(["slow.py:start"], top="time_limit = 0.1")
     assert cli(*RUN).status == 0
-    assert rows()["status"][0] == "feasible"
+    assert (rows()["status"][0], "hard limit" in rows()["reason"][0]) == ("feasible", False)
     assert rows()["seconds"][0] < 4.5
 
 

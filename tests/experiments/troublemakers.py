@@ -33,17 +33,25 @@ def leave(instance):
     os._exit(3)
 
 
+def start_the_clock():
+    """That of the fixture `hard_limit_clock`, if the test has it."""
+    if "TICKING" in os.environ:
+        Path(os.environ["TICKING"]).touch()
+
+
 def hang(instance):
     """With a child, deaf to Ctrl-C, and in compiled code that keeps the interpreter's lock."""
     child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
     Path(os.environ["CALLS"]).write_text(f"{os.getpid()} {child.pid}")
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    start_the_clock()
     while True:
         ctypes.PyDLL(None).sleep(600)
 
 
 def overstay(instance, run):
     run.offer(plain(instance))
+    start_the_clock()
     time.sleep(600)
 
 
