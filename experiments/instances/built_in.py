@@ -54,6 +54,24 @@ def _sioux_falls() -> dict[str, Any]:
     }
 
 
+def _five_link(demand: float) -> dict[str, Any]:
+    """Braess's graph with BPR latencies. Adding y to a link costs 1.6 · weight · y²."""
+    # From, to, free-flow time, capacity and weight.
+    roads = [(1, 2, 4, 45, 2), (1, 3, 6, 40, 2), (2, 3, 2, 70, 1.5), (2, 4, 5, 40, 2), (3, 4, 3, 45, 2)]
+    links = [
+        {
+            "from": tail,
+            "to": head,
+            "latency": Power(free=time, scale=round(0.15 * time, 8), power=4),
+            "capacity": capacity,
+            "price": round(1.6 * weight, 8),
+            "max_added": 30,
+        }
+        for tail, head, time, capacity, weight in roads
+    ]
+    return {"price_power": 2, "links": links, "trips": [{"from": 1, "to": 4, "demand": demand}]}
+
+
 def _table(name: str) -> Callable[[], dict[str, Any]]:
     return partial(read_json, Path(__file__).parent / "classics" / f"{name}.json")
 
@@ -69,6 +87,7 @@ def _parallel(*links: tuple[float, float, float, bool]) -> dict[str, Any]:
 
 _TOLLS = "Harks, Kleinert, Klimm and Möhring, Computing Network Tolls with Support Constraints"
 _HARKER_FRIESZ = "Harker and Friesz, Bounding the solution of the continuous equilibrium network design problem (1984)"
+_FIVE_LINK = "Suwansirikul, Friesz and Tobin (1987), with the figures of github.com/qizidog/Traffic-Network-Design"
 
 CLASSICS = {
     "harker-friesz-light": BuiltIn("cndp", "16 links, light demand", _HARKER_FRIESZ, _table("harker-friesz-light")),
@@ -76,6 +95,12 @@ CLASSICS = {
     "harker-friesz-budget": BuiltIn(
         "budgeted-cndp", "16 links, a budget of 100", _HARKER_FRIESZ, _table("harker-friesz-budget")
     ),
+    **{
+        f"five-link-{demand}": BuiltIn(
+            "cndp", f"5 links, a demand of {demand}", _FIVE_LINK, partial(_five_link, demand)
+        )
+        for demand in (65, 130, 180)
+    },
     "sioux-falls": BuiltIn(
         "cndp",
         "76 links, of which 10 can be widened. Needs `mpec data fetch SiouxFalls`",

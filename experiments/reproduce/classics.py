@@ -17,6 +17,7 @@ _METHODS = {
     "harker-friesz-light": (*_FOR_CAPACITIES, "scholtes"),
     "harker-friesz-heavy": (*_FOR_CAPACITIES, "scholtes"),
     "harker-friesz-budget": (*_FOR_CAPACITIES, "scholtes"),
+    **{f"five-link-{demand}": (*_FOR_CAPACITIES, "scholtes") for demand in (65, 130, 180)},
     "nine-node": ("do-nothing", "mct", "emcd", "ct", "descent", "scholtes"),
     "sioux-falls": _FOR_CAPACITIES,
 }
@@ -34,7 +35,11 @@ class _Published(NamedTuple):
 
 _GUO = "Guo, Yin and Zhang (2025)"
 _HEARN = "Hearn and Ramana (1998)"
+_QIZIDOG = "qizidog (2020)"
 _PUBLISHED = (
+    _Published("five-link-65", "an evolutionary search", "613.539", _QIZIDOG, "best design"),
+    _Published("five-link-130", "an evolutionary search", "1979.564", _QIZIDOG, "best design"),
+    _Published("five-link-180", "an evolutionary search", "4774.570", _QIZIDOG, "best design"),
     _Published("sioux-falls", "their PSCP", "≈ 80.8", _GUO, "best design"),
     _Published("sioux-falls", "their run of Hooke–Jeeves", "≈ 81.3", _GUO, "best design"),
     _Published("sioux-falls", "their run of EDO", "≈ 82.3", _GUO, "best design"),
@@ -43,7 +48,8 @@ _PUBLISHED = (
 )
 _SOURCES = (
     "The values of Guo, Yin and Zhang are read off Figure 3 of github.com/INFORMSJoC/2024.0737, to about 0.1. "
-    "Those of Hearn and Ramana are from their Table 1, as github.com/Sagar-11/fair-tolling quotes it.",
+    "Those of Hearn and Ramana are from their Table 1, as github.com/Sagar-11/fair-tolling quotes it. "
+    "Those of qizidog are from the course report in github.com/qizidog/Traffic-Network-Design.",
     "We have not seen the published tables for the network of Harker and Friesz, so none is quoted. A published value "
     "can lie below a proven optimum if its equilibrium was loose: mpec verify scores the design again.",
 )
@@ -134,7 +140,7 @@ def _heuristics(rows: pd.DataFrame) -> Table:
 
 REPRODUCTION = Reproduction(
     "The classic instances",
-    "Checked optima of Harker–Friesz, Sioux Falls and the nine-node network, beside baselines and published values",
+    "Checked optima of Harker–Friesz, Sioux Falls, and the five-link and nine-node networks, beside published values",
     (1.5, 0.1),
     _suite,
     _parts,
