@@ -34,4 +34,5 @@ def flows_as_written(routes: Routes, demand: Floats, link_count: int) -> Floats:
     shares = (routes.flow[:route_count] / demand[trips]).astype(ROUTE_TYPES["share_value"]).astype(float).clip(0)
     route_flows = demand[trips] * shares / np.bincount(trips, shares)[trips]
     starts = routes.start[: route_count + 1]
-    return np.bincount(routes.links[: starts[-1]], route_flows.repeat(np.diff(starts)), link_count)
+    flows = np.bincount(routes.links[: starts[-1]], route_flows.repeat(np.diff(starts)), link_count)
+    return flows.astype(float)
