@@ -23,6 +23,8 @@ LONGEST_SLICE = 30.0
 _COORDINATING_SHARE = 0.2
 # While each worker could get this many nodes, it is sent its next slice before it has finished the last.
 _PLENTY = 4
+# Dealing takes time in proportion to the number of hands.
+_MOST_WAYS = 4
 # A slice counts as lost once it has taken this many seconds, and this many times its length.
 _PATIENCE_SECONDS = 120.0
 _PATIENCE_SLICES = 10
@@ -81,14 +83,15 @@ class Team(Generic[Node]):
         workers = self._pool.size
         while tree.waiting > 1:
             is_plenty = tree.waiting >= _PLENTY * max(2 * workers - len(self._lent), 1)
-            idle = workers - len(self._lent)
-            if idle + workers * is_plenty <= 0:
+            wanted = workers * (1 + is_plenty) - len(self._lent)
+            if wanted <= 0:
                 return
             # Short slices spread a few nodes quickly.
             seconds = slice_seconds(workers, self._handling_seconds) if is_plenty else SHORTEST_SLICE
-            most = max(math.ceil(self._nodes_a_second * seconds), _PLENTY)
-            wanted = idle + workers * is_plenty
-            self._send(self._pool, tree, tree.lend(most, min(wanted + 1, tree.waiting)), seconds)
+            enough = max(math.ceil(self._nodes_a_second * seconds), _PLENTY)
+            fair_share = max(tree.waiting // (wanted + 1), 1)
+            loan = tree.lend(min(enough, fair_share), ways=min(wanted + 1, _MOST_WAYS))
+            self._send(self._pool, tree, loan, seconds)
 
     def collect(self, tree: Tree[Node], *, waits: bool) -> None:
         """Take in the reports that have come. If it `waits`, then briefly for the first."""
@@ -148,7 +151,7 @@ class Team(Generic[Node]):
         self._cuts.gather()
         cuts = self._cuts.latest(_BATCHES_A_PROCESS * self.size, _BYTES_OF_CUTS)
         start = Subtree(loan.open_nodes, tree.cutoff)
-        job = Slice(start, seconds, time_limit, run.design, run.objective, branchings, cuts)
+        job = Slice(start, tree.free_places, seconds, time_limit, run.design, run.objective, branchings, cuts)
         self._slices += 1
         pool.submit(self._slices, pickle.dumps(job))
         lost_at = started + _PATIENCE_SECONDS + _PATIENCE_SLICES * seconds

@@ -43,6 +43,8 @@ class Setup(NamedTuple):
 
 class Slice(NamedTuple):
     start: Subtree[Any]
+    most_queued: int
+    """Once the coordinator's memory is full this is 0, so that its workers go depth first too."""
     seconds: float
     """After these, no further node is begun."""
     time_limit: float
@@ -121,7 +123,7 @@ class _Worker:
             search.writer.branchings = job.branchings
 
         self._cuts.add(job.cuts)
-        tree = Tree(job.start, search.most_queued)
+        tree = Tree(job.start, job.most_queued)
         if tree.waiting:
             advance(search, tree, run, job.seconds)
         left, _ = tree.snapshot()

@@ -68,6 +68,10 @@ class _Frontier(Generic[Node]):
         return min(self._queue[0][0] if self._queue else math.inf, self._least_on_stack)
 
     @property
+    def free_places(self) -> int:
+        return self._most_queued - len(self._queue)
+
+    @property
     def _least_on_stack(self) -> float:
         return self._stack[-1][0] if self._stack else math.inf
 
@@ -122,6 +126,11 @@ class Tree(Generic[Node]):
     def waiting(self) -> int:
         """The number of open nodes that are not lent."""
         return len(self._frontier)
+
+    @property
+    def free_places(self) -> int:
+        """How many more nodes may wait before the search goes depth first."""
+        return self._frontier.free_places
 
     @property
     def open_count(self) -> int:

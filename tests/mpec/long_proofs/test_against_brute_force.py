@@ -8,6 +8,8 @@ import pytest
 import mpec
 from mpec.core.runtime import clock
 from mpec.core.sittings.checkpoint import read_checkpoint
+from mpec.experiments import load
+from mpec.optimisation.branch_and_bound import sharing
 from mpec.tolls import branching
 from mpec.tolls.cover.minorants import least_on
 from tests.mpec.long_proofs.cases import ALONE, SEARCHES, case, larger, use_unreliable_workers
@@ -115,3 +117,23 @@ def test_a_minorant_means_the_same_in_other_units():
             for cover, view in [(maker, run), (taker, other_run)]
         )
         assert first == pytest.approx(second, rel=1e-12)
+
+
+@pytest.mark.slow
+def test_workers_go_depth_first_once_the_memory_is_full(ticking_clock, monkeypatch):
+    """Best first, 600 nodes of this instance leave over 230 open."""
+    monkeypatch.setattr("mpec.wardrop.strong_duality.search._MOST_BYTES", 50e3)
+    monkeypatch.setattr("mpec.wardrop.provers.LARGEST_FOR_TIGHTENING", 0)
+    use_unreliable_workers(monkeypatch, 0)
+    monkeypatch.setattr(sharing, "SHORTEST_SLICE", 0.3)
+    monkeypatch.setattr(sharing, "LONGEST_SLICE", 0.3)
+    seen = []
+
+    def watch(progress):
+        seen.append(progress.open_nodes or 0)
+        if (progress.nodes or 0) > 600:
+            raise KeyboardInterrupt
+
+    result = mpec.solve(load("core-budgeted-cndp-11"), jobs=2, time_limit=1e6, on_progress=watch, **ALONE)
+    assert result.details["nodes"] > 600
+    assert max(seen) < 160
