@@ -161,6 +161,17 @@ def largest_design(instance: CapacityInstance) -> Floats:
     return instance.max_added
 
 
+def with_limits(instance: CapacityInstance, most: Floats) -> CapacityInstance:
+    """From scratch it only closes links, since any other limit would cost it the route bound."""
+    links = list(instance.links)
+    for link in np.flatnonzero(most < instance.max_added).tolist():
+        if not most[link]:
+            links[link] = links[link].model_copy(update={"price": None, "max_added": None})
+        elif not is_from_scratch(instance):
+            links[link] = links[link].model_copy(update={"max_added": float(most[link])})
+    return instance.model_copy(update={"links": links})
+
+
 def true_values(instance: CapacityInstance, evaluation: Evaluation) -> Values:
     added = evaluation.design
     return wardrop.true_values(instance, _roads(instance, added), evaluation.flows) | {

@@ -104,6 +104,14 @@ def _roads(instance: Dndp, design: Floats) -> wardrop.Roads:
     return wardrop.Roads(instance.capacities_with(instance.projects.chosen_in(design)), np.zeros(len(design)))
 
 
+def with_limits(instance: Dndp, most: Floats) -> Dndp:
+    """The links of a project that may not be built get no capacity."""
+    is_barred = instance.projects.links_of(instance.projects.sums((most < 1).astype(float)) > 0)
+    pairs = zip(instance.links, is_barred, strict=True)
+    links = [link.model_copy(update={"capacity": 0.0}) if barred else link for link, barred in pairs]
+    return instance.model_copy(update={"links": links})
+
+
 def true_values(instance: Dndp, evaluation: Evaluation) -> Values:
     built = evaluation.design
     return wardrop.true_values(instance, _roads(instance, built), evaluation.flows) | {

@@ -244,6 +244,13 @@ def largest_design(instance: Potential) -> Floats:
     return instance.max_conductances
 
 
+def with_limits(instance: Potential, most: Floats) -> Potential:
+    links = list(instance.links)
+    for link in np.flatnonzero((most < instance.max_conductances) & ~instance.has_sizes).tolist():
+        links[link] = links[link].model_copy(update={"max_conductance": float(most[link])})
+    return instance.model_copy(update={"links": links})
+
+
 def true_values(instance: Potential, evaluation: Evaluation) -> Values:
     potentials = evaluation.details.get("potentials", {})
     positions = evaluation.details.get("sizes", [None] * len(instance.links))

@@ -88,6 +88,12 @@ def largest_design(instance: Tolls) -> Floats:
     return np.where(instance.is_candidate, instance.toll_cap, 0.0)
 
 
+def with_limits(instance: Tolls, most: Floats) -> Tolls:
+    pairs = zip(instance.links, most, strict=True)
+    links = [link if limit else link.model_copy(update={"tollable": False}) for link, limit in pairs]
+    return instance.model_copy(update={"links": links})
+
+
 def true_values(instance: Tolls, evaluation: Evaluation) -> Values:
     tolls = evaluation.design
     return wardrop.true_values(instance, _roads(instance, tolls), evaluation.flows) | {

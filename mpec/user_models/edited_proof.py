@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from mpec.core.instance import Instance
 from mpec.core.result import CLAIM_TOLERANCE, Result, is_interrupted
 from mpec.core.run import Run
 from mpec.core.types import Floats
@@ -22,11 +23,12 @@ from mpec.user_models.local_search import LocalSearch
 from mpec.user_models.parts import Parts
 from mpec.user_models.proof import Aids, prove_model, without_noise
 
-# `exact` gets a moment on the unedited instance: this share of the time, and at most these seconds.
-_EXACT_SHARE = 0.2
-_EXACT_SECONDS = 3.0
-# If the edits then look inactive, the method of the model's name gets this share.
-_UNEDITED_SHARE = 0.75
+# `exact` gets a moment on the unedited instance: this share of the time, and at most these seconds. It is nearly always
+# the quickest, but a longer turn would hold up the method of the model's name where that is quicker.
+_BRIEF_SHARE = 0.2
+_BRIEF_SECONDS = 1.5
+# While the edits look inactive, that method gets this share of what is left, and then so does `exact`.
+_LONG_SHARE = 0.7
 
 
 class EditedProof:
@@ -41,48 +43,70 @@ class EditedProof:
         self._run = run
         self._search = LocalSearch(checker, parts, run, run.offer)
         self._rejected_start: Floats | None = None
+        self._is_interrupted = False
 
     def prove(self, solve: Callable[..., Result]) -> None:
-        """`solve` is `mpec.solve`, for the unedited instance."""
+        """`solve` is `mpec.solve`, for instances with no edits."""
         run = self._run
-        if not self._by_unedited(solve) or run.is_over:
-            return
-        run.notes.limit = None
-        run.details.pop("solver_bound", None)
-        if self._rejected_start is not None:
-            self._search.descend(self._rejected_start)
-        if run.objective < math.inf:
-            self._search.descend(run.design)
-        self._by_model(self._name, self._parts)
-        exact_name = self._instance.model_names[0]
-        # A convex model's flows need not be the true ones, so a constraint on those can leave it with a gap.
-        if self._parts.missing_tangents and run.notes.limit and not run.is_over and run.settings.solver != "highs":
+        self._by_instance(self._instance, solve)
+        if self._rejected_start is not None and (limited := self._limited_instance()):
+            self._by_instance(limited, solve)
+        if self._edits.summary and not (run.is_over or self._is_interrupted):
             run.notes.limit = None
-            self._by_model(exact_name, Parts.of(self._instance, exact_name) or self._parts)
+            run.details.pop("solver_bound", None)
+            if self._rejected_start is not None:
+                self._search.descend(self._rejected_start)
+            if run.objective < math.inf:
+                self._search.descend(run.design)
+            self._by_models()
         if self._formulation.cost_limit < run.objective < math.inf:
             run.details["cost_limit_raised_to"] = run.objective
 
-    def _by_unedited(self, solve: Callable[..., Result]) -> bool:
-        """False if the run must end."""
+    def _limited_instance(self) -> Instance | None:
+        """The instance with the edits' upper bounds as its own limits. None if it can hold none that is new."""
+        if self._parts.with_limits is None:
+            return None
+        try:
+            limited = self._parts.with_limits(self._instance, self._edits.largest_design(len(self._instance.links)))
+        except ValueError:  # Some OD pair would have no route.
+            return None
+        return None if limited.links == self._instance.links else limited
+
+    def _by_instance(self, instance: Instance, solve: Callable[..., Result]) -> None:
+        """Solve an instance that has every design of the edited problem, for as long as its best design is one."""
         run = self._run
-        turns = [(self._name, math.inf, _UNEDITED_SHARE if self._edits.summary else 1.0)]
-        if not run.settings.solver:
-            turns.insert(0, ("exact", _EXACT_SECONDS, _EXACT_SHARE))
+        last_share = _LONG_SHARE if self._edits.summary else 1.0
+        turns = [("exact", _BRIEF_SECONDS, _BRIEF_SHARE), ("exact", math.inf, last_share)]
+        if run.settings.solver:
+            turns = [(self._name, math.inf, last_share)]
+        elif instance is self._instance:
+            turns.insert(1, (self._name, math.inf, _LONG_SHARE))
         for method, seconds, share in turns:
-            if run.is_over:
-                break
+            time_limit = min(seconds, share * run.remaining)
+            if run.is_over or self._is_interrupted or not time_limit:
+                return
             settings = {key: getattr(run.settings, key) for key in ("gap", "seed", "threads", "solver")}
-            found = solve(self._instance, method, time_limit=min(seconds, share * run.remaining), **settings)
-            is_inactive = self._enter(found)
-            if is_interrupted(found):
-                run.notes.limit = found.reason
-                return False
-            if not is_inactive:
-                break
-        return bool(self._edits.summary)
+            found = solve(instance, method, time_limit=time_limit, **settings)
+            self._is_interrupted = is_interrupted(found)
+            if not self._enter(found):
+                return
+
+    def _by_models(self) -> None:
+        """A convex model goes first, where there is one. Its flows need not be the true ones, so it can leave a gap."""
+        run = self._run
+        names = [self._name]
+        linear = Parts.of(self._instance, "milp")
+        if linear and linear.missing_tangents and not run.settings.solver:
+            fits = self._edits.fits(linear.whole_model(self._instance, self._formulation.cost_limit))
+            names = ["milp"] * fits + [self._instance.model_names[0]]
+        for name in names:
+            parts = Parts.of(self._instance, name)
+            if parts and not run.is_over:
+                run.notes.limit = None
+                self._by_model(name, parts)
 
     def _enter(self, found: Result) -> bool:
-        """Take a result for the unedited instance. False if the edits make its design dearer, or rule it out."""
+        """Take a result for an instance with no edits. False if the edits make its design dearer, or rule it out."""
         run = self._run
         run.notes.limit = found.reason
         if found.status == "infeasible":

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.mpec import Complementarity
+from pyomo.repn import generate_standard_repn
 
+from mpec.core.types import Floats
 from mpec.modelling.copying import Copier, Image, active_constraints, only_objective
 from mpec.modelling.relations import Variable
 from mpec.modelling.solution import Values
@@ -15,6 +18,8 @@ from mpec.modelling.solution import Values
 # Leaving these blocks out does not change the problem.
 _OPTIONAL_BLOCKS = "cuts", "dominance"
 _EDITS = "_edits"
+# Where one of these binaries is 0, so is the link's design.
+_SWITCHES = "is_open", "is_built"
 
 
 class Name(NamedTuple):
@@ -109,6 +114,29 @@ class Edits:
         """The names of the components that have changed."""
         changed = [*self.labels.values(), *self.removed, *["the objective"] * self.changes_cost]
         return list(dict.fromkeys(label.partition("[")[0] for label in changed))
+
+    def largest_design(self, link_count: int) -> Floats:
+        """By link, the upper bound that follows from one row Σ a · x ≤ b, with a > 0 and x among our variables."""
+        most = np.full(link_count, np.inf)
+        for row in self.labels:
+            if row.ctype is not pyo.Constraint or not row.has_ub():
+                continue
+            parts = generate_standard_repn(row.body, quadratic=False)
+            terms = list(zip(parts.linear_vars, parts.linear_coefs, strict=True))
+            side = row.ub - parts.constant
+            if not parts.is_linear() or side < 0 or not all(one in self.names and factor > 0 for one, factor in terms):
+                continue
+            for variable, factor in terms:
+                component, link = self.names[variable]
+                if component == "design":
+                    most[link] = min(most[link], side / factor)
+                elif component in _SWITCHES and side < factor:
+                    most[link] = 0.0
+        return most
+
+    def fits(self, model: pyo.ConcreteModel) -> bool:
+        """Whether the model has each variable that the edits use."""
+        return all(model.find_component(name.component) is not None for name in self.names.values())
 
     def added_to(self, model: pyo.ConcreteModel) -> pyo.ConcreteModel:
         """Make the same edits in a new model of the instance, which must have each variable that they use."""

@@ -25,6 +25,8 @@ class Parts:
     """The variables that a scored design determines. That solution of the model has these values."""
     largest_design: Callable[[Any], Floats] | None = None
     """By link, for a problem with continuous designs."""
+    with_limits: Callable[[Any, Floats], Instance] | None = None
+    """An instance whose links have some of these upper bounds. It keeps each design within them, at its cost."""
     missing_tangents: Callable[[pyo.ConcreteModel, Any], list[Any]] | None = None
     SMOOTH_LIMITS: Mapping[str, str] = field(default_factory=dict)
     """The instance's keys that a local search can treat as constraints, each with the evaluator's detail."""

@@ -168,6 +168,20 @@ def test_discrete_design_with_a_limit_on_the_busiest_link(name, seed):
     assert_optimal(solved(instance, name, constrained(lambda model: model.flow[busiest] <= most)), optimum)
 
 
+@pytest.mark.parametrize("problem", ["budgeted-cndp", "cndp", "tolls", "dndp"])
+@pytest.mark.sweep(quick=1)
+def test_a_closed_link_gives_the_same_optimum_as_a_limit_of_the_instance_and_in_the_model(problem):
+    """The instance can hold y ≤ 0 as a limit of its own, and cannot hold −y ≥ 0."""
+    instance = generate("grid", problem=problem, size=2, seed=3)
+    widest = int(np.argmax(mpec.solve(instance).design))
+    name = instance.model_names[0]
+    as_limit = solved(instance, name, constrained(lambda model: model.design[widest] <= 0))
+    in_model = solved(instance, name, constrained(lambda model: (0, -model.design[widest], None)))
+    assert as_limit.design[widest] == 0
+    assert_optimal(as_limit, in_model.objective)
+    assert_optimal(in_model, as_limit.objective)
+
+
 def pipes():
     """Two paths and a dead end. The size in the middle is dominated."""
     sizes = [{"conductance": 1, "cost": 2}, {"conductance": 1.5, "cost": 4}, {"conductance": 2, "cost": 3}]
