@@ -23,8 +23,8 @@ _INTRODUCTION = """\
 <!-- Written by `python -m mpec.experiments.report.literature.bibliography`. Edit references.toml beside it. -->
 # Bibliography
 
-What we use, and whom to credit for it. Each report lists [the part that it needs](reports.md#what-to-cite), and writes \
-it as BibTeX. [Related work](related-work.md) says what is new here.
+What we use, and whom to credit for it. Each report lists [the part that it needs](reports.md#what-to-cite), and \
+writes it as BibTeX. [Related work](related-work.md) says what is new here.
 
 A detail that we could not check against a source, such as a first name, is left out, or marked as not confirmed."""
 _NOT_FOR_BIBTEX = "phrases", "problem", "short", "use", "unconfirmed", "type"
