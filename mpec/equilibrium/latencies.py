@@ -26,6 +26,21 @@ from mpec.equilibrium.cost_table import (
 )
 from mpec.network.latency import Latency
 
+# Below this utilisation, the closed form of a queue's mean loses two digits or more. So many terms then lose none.
+_SERIES_BELOW = 0.02
+_SERIES_TERMS = 10
+
+
+@kernel
+def _mean_queue(utilisation: float) -> float:
+    """The mean of x / (1 − x) from 0 to u, which is u/2 + u²/3 + …  Bounds multiply its error by up to 1e7."""
+    if utilisation >= _SERIES_BELOW:
+        return -1.0 - math.log1p(-utilisation) / utilisation
+    mean = 0.0
+    for power in range(_SERIES_TERMS, 0, -1):
+        mean = utilisation * (mean + 1.0 / (power + 1.0))
+    return mean
+
 
 @kernel
 def measure_links(table: Floats, flow: Floats, measures: Floats) -> None:
@@ -57,7 +72,7 @@ def measure_links(table: Floats, flow: Floats, measures: Floats) -> None:
         elif kind == QUEUE:
             rise = scale * utilisation / (1.0 - utilisation)
             external = rise / (1.0 - utilisation)
-            mean_rise = -scale * (1.0 + math.log1p(-utilisation) / utilisation)
+            mean_rise = scale * _mean_queue(utilisation)
         else:
             for kink in range(TERMS, TERMS + KINK_SIZE * terms, KINK_SIZE):
                 beyond = utilisation - table[link, kink + START]

@@ -1,3 +1,5 @@
+from decimal import Decimal, localcontext
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
@@ -151,3 +153,11 @@ def test_gradients_agree_with_central_differences(kind):
 def test_bad_tolls_are_refused(tolls):
     with pytest.raises(mpec.InputError, match="tolls"):
         traffic_on([link(1, 2)], [trip(1, 2)]).solve(tolls=tolls)
+
+
+@pytest.mark.parametrize("utilisation", [1e-17, 1e-12, 1e-6, 0.0199, 0.0201, 0.5])
+def test_the_beckmann_term_of_a_nearly_empty_queue_keeps_its_digits(utilisation):
+    with localcontext(prec=80):
+        area = -Decimal(utilisation) - (1 - Decimal(utilisation)).ln()
+    found = traffic_on([link(1, 2, QUEUE)], [trip(1, 2, utilisation)]).solve()
+    assert found.beckmann == pytest.approx(float(area), rel=5e-14, abs=0)

@@ -96,6 +96,27 @@ def test_no_polygon_has_tolls_below_its_bound(seed):
     assert 0.98 < max(checked) <= 1 + 1e-9
 
 
+@pytest.mark.parametrize("width", [1e9, 1e12, 1e15])
+def test_a_large_lambda_finds_no_false_bound_in_the_rounding_of_nearly_empty_queues(width):
+    """So wide a queue is affine but for rounding, and the closed form of its Beckmann term cancels."""
+    queues = [link(1, 2, {"type": "queue", "free": free, "scale": width}, capacity=width) for free in (0, 0.3, 0.4)]
+    instance = tolls([*queues, link(1, 2, power(1, 0.1))], [trip(1, 2, 3)], max_tolled=2)
+    links = Links(0, [1])
+    ratios = []
+
+    def check(instance, run):
+        begin(instance, run)
+        assignments = Assignments(instance, run)
+        for point in np.random.default_rng(0).uniform(0, 0.5, (10, 2)).tolist():
+            polygon = Polygon(((*point, 1.0),))
+            test_flow = find_test_flow(polygon, links, 20, assignments)
+            bound = best_bound(polygon, links, 20, test_flow, assignments, math.inf).value
+            ratios.append(bound / instance.evaluate(links.tolls(point, 4)).objective)
+
+    mpec.solve(instance, check, time_limit=500)
+    assert 0.999 < min(ratios) <= max(ratios) <= 1 + 1e-9
+
+
 def random_polygon(random):
     polygon = Polygon()
     for _ in range(random.integers(8)):
