@@ -1,11 +1,15 @@
 """The options of a method or a generator are the keyword-only parameters of its function."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from mpec.core.errors import InputError
 from mpec.core.files.spelling import nearest
+
+# People write the default 1.0 as 1, so a whole default does not rule out a fraction.
+_KINDS_BY_DEFAULT: dict[type, tuple[type, ...]] = {bool: (bool,), int: (int, float), float: (float,)}
 
 
 def options_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -30,7 +34,7 @@ def check_options(function: Callable[..., Any], owner: str, given: Mapping[str, 
     for key, value in given.items():
         name = key.replace("-", "_")
         if name in known:
-            checked[name] = _converted(value, known[name].annotation, f"{owner}: {key}={value}")
+            checked[name] = _converted(value, known[name], f"{owner}: {key}={value}")
         elif name in list(inspect.signature(function).parameters)[1:]:
             raise InputError(
                 f"{owner}: {name} is no option, since it is not keyword-only; "
@@ -44,13 +48,25 @@ def check_options(function: Callable[..., Any], owner: str, given: Mapping[str, 
     return checked
 
 
-def _converted(value: object, annotation: Any, place: str) -> object:
+def _converted(value: object, option: inspect.Parameter, place: str) -> object:
     from pydantic import TypeAdapter, ValidationError
 
-    if annotation is inspect.Parameter.empty or isinstance(annotation, str):
-        return value
+    annotation = option.annotation
+    if annotation is option.empty or isinstance(annotation, str):
+        return _like_default(value, option.default)
     try:
         return TypeAdapter(annotation).validate_python(value)
     except ValidationError as error:
         cause = error.errors()[0]["msg"].replace("Input should", "it must")
         raise InputError(f"{place}: {cause}") from None
+
+
+def _like_default(value: object, default: object) -> object:
+    """Text from the command line as the number or truth value that the default suggests. Other text stays text."""
+    from pydantic import TypeAdapter, ValidationError
+
+    if isinstance(value, str):
+        for kind in _KINDS_BY_DEFAULT.get(type(default), ()):
+            with contextlib.suppress(ValidationError):
+                return TypeAdapter(kind).validate_python(value)
+    return value

@@ -70,3 +70,25 @@ def test_a_result_survives_a_round_trip(tmp_path):
 
 def test_every_public_name_resolves():
     assert [getattr(mpec, name).__name__ for name in mpec.__all__] == mpec.__all__
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("share", "1", 1.0),
+        ("rounds", "2", 2),
+        ("rounds", "0.5", 0.5),
+        ("rounds", "auto", "auto"),
+        ("is_greedy", "false", False),
+        ("rule", "007", "007"),
+    ],
+)
+def test_an_option_with_no_annotation_is_read_like_its_default(name, text, expected):
+    seen = {}
+
+    def method(_, *, share=0.5, rounds=3, is_greedy=True, rule="first"):
+        seen.update(share=share, rounds=rounds, is_greedy=is_greedy, rule=rule)
+        return [2, 2, 0]
+
+    mpec.solve(triangle(), method, options={name: text})
+    assert (seen[name], type(seen[name])) == (expected, type(expected))
