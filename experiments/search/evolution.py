@@ -114,6 +114,12 @@ class Evolution:
         except NotApplicableError as error:
             self.refusal = error
             return None
+        except RejectedDesignError as error:
+            # A user's own method may well score doing nothing, which is infeasible where links have yet to be built.
+            if self._method in mpec.methods():
+                raise
+            self.refusal = NotApplicableError(f"{self._method.name} scores a design that is rejected: {error}")
+            return None
         except (TypeError, ArithmeticError):
             # A user's own method may well count on a price and a slope on every link.
             if self._method in mpec.methods() or not any(link.is_constant for link in candidate.links):

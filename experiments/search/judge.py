@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import mpec
-from mpec.core.errors import InputError, NotApplicableError
+from mpec.core.errors import InputError, NotApplicableError, RejectedDesignError
 from mpec.core.instance import Instance
 from mpec.core.method import Method
 from mpec.core.result import Result, is_interrupted
@@ -51,8 +51,8 @@ class Judge:
             instance = mpec.from_dict(data)
         except InputError:
             return Judged(0.0, data)
-        # A user's own method may well count on a price, a slope or a free-flow time on every link.
-        refusals = () if self._method in mpec.methods() else (TypeError, ArithmeticError)
+        # A user's own method may well count on a price, a slope, a capacity or a free-flow time on every link.
+        refusals = () if self._method in mpec.methods() else (TypeError, ArithmeticError, RejectedDesignError)
         with contextlib.suppress(NotApplicableError, *refusals):
             return self.of(instance, least)
         return Judged(0.0, data)

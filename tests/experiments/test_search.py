@@ -58,6 +58,18 @@ def test_a_method_that_counts_on_prices_is_searched_without_constant_links():
     assert all(link.price for link in found.instance.links)
 
 
+@pytest.mark.slow
+def test_a_method_that_scores_doing_nothing_is_searched_where_that_is_feasible():
+    def by_flow(instance):
+        return instance.within_limits(instance.evaluate([0] * len(instance.links)).flows)
+
+    found = find_worst_case(by_flow, trials=15, time_limit=300, loss=0)
+    assert found.ratio > 1
+    assert found.instance.capacities.all()
+    with pytest.raises(mpec.NotApplicableError, match="by_flow scores a design that is rejected"):
+        find_worst_case(by_flow, kind="quartic", trials=3, time_limit=300)
+
+
 def test_a_private_route_makes_the_budgeted_relaxation_of_pigou_tight():
     space = SPACES["budgeted-cndp"]["affine"]
     rows = np.array([[-7, -7, 0, 0], [-1e-3, 0, 0, 0]], dtype=float)
