@@ -34,11 +34,13 @@ def best_scale(instance: Cndp, run: Run) -> Proposal | None:
     run.details.update(latency_class=latencies.name, degree=latencies.degree, routing_share=routing_share)
 
     # The designs of system-optimal and scale-uniformly, and of bring-to-equilibrium if all links have one power.
-    factor = uniform_factor(latencies, routing_share, 1 - routing_share)
+    factor = uniform_factor(latencies, routing_share, 1 - routing_share) if instance.price_power == 1 else 1.0
     for load in (1.0, 1 / factor, highest_load(latencies)):
         if run.remaining or run.objective == math.inf:
             loads.cost(load)
-    if run.objective == math.inf or not is_solved:
+    if run.objective == math.inf:  # The relaxation may fill a queue too nearly for the evaluator.
+        loads.cost(0.5)
+    if run.objective == math.inf or not (is_solved or run.lower_bound):  # An optimum of 0 has no best load.
         return None
 
     is_finished = _branch_and_bound(loads, run)
@@ -46,7 +48,7 @@ def best_scale(instance: Cndp, run: Run) -> Proposal | None:
     run.details.update(factor=1 / loads.best)
 
     # In exact arithmetic every load up to s is feasible. If one was rejected, the bounds that rest on it are void.
-    if not is_finished or loads.least_rejected <= highest_load(latencies):
+    if not (is_solved and is_finished) or loads.least_rejected <= highest_load(latencies):
         return None
     accuracy = 1 + run.settings.epsilon
     return Proposal(

@@ -161,7 +161,8 @@ class CapacityInstance(RoadInstance):
 
     def investment(self, added: Floats) -> float:
         """Σ price · y^price_power."""
-        return float(self.prices @ added**self.price_power)
+        priced = np.where(self.prices > 0, added, 0.0)  # A free link can be so wide that its power overflows.
+        return float(self.prices @ priced**self.price_power)
 
     def objective(self, travel_time: float, added: Floats) -> float:
         """What a design costs, given the total travel time that goes with it."""

@@ -184,6 +184,22 @@ def test_no_ratio_is_claimed_where_the_optimum_is_zero():
     assert result.guarantee is None
 
 
+@pytest.mark.parametrize("scale", [1e-10, 1e-22])
+def test_where_the_relaxation_all_but_fills_a_queue_it_still_finds_the_best_load(scale):
+    """Just over one unit of capacity is best, at the cost 1. Any guarantee must hold against the bound."""
+    queue = {"type": "queue", "free": 0, "scale": scale}
+    instance = cndp([link(1, 2, queue, price=1), link(1, 2, queue, price=1e6)], [trip(1, 2)], price_power=2)
+    result = mpec.solve(instance, "best-scale", epsilon=0.01)
+    assert result.objective <= 1.01
+    assert result.guarantee is None or result.objective <= result.instance_guarantee * result.lower_bound
+
+
+@pytest.mark.parametrize("price_power", [5, 60])
+def test_a_free_link_may_be_wider_than_a_steep_price_could_count(price_power):
+    links = [link(1, 2, power(1, 1, 0.1), price=0), link(2, 3, power(2, 0), price=1)]
+    assert_proves(mpec.solve(cndp(links, [trip(1, 3)], price_power=price_power), "best-scale"), 3)
+
+
 def test_the_best_load_can_lie_beyond_the_theorems():
     """The latency is nearly affine, but its class has s = 1. The link should be too slow to draw the large demand."""
     links = [link(1, 2, price=1), link(3, 1, power(0, 0), capacity=1), link(3, 2, power(1.9, 0), capacity=1)]
