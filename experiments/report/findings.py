@@ -141,7 +141,7 @@ def time_limits(results: pd.DataFrame) -> Iterator[str]:
         return
     usual = rows["time_limit"].mode().max()
     exceptions = [
-        f"{limit:g} s for {listed(own['algorithm'].unique())}{_where(own, rows)}"
+        f"{limit:g} s for {_named(own, rows)}{_where(own, rows)}"
         for limit, own in rows[rows["time_limit"] != usual].groupby("time_limit")
     ]
     text = f"The time limit of a run is {usual:g} s on the clock"
@@ -155,14 +155,20 @@ def evaluation_limits(results: pd.DataFrame) -> Iterator[str]:
     if limited.empty:
         return
     limits = [
-        f"{limit:,.0f} for {listed(own['algorithm'].unique())}{_where(own, rows)}"
-        for limit, own in limited.groupby("max_evaluations")
+        f"{limit:,.0f} for {_named(own, rows)}{_where(own, rows)}" for limit, own in limited.groupby("max_evaluations")
     ]
     text = f"The limit on evaluations is {'; '.join(limits)}."
     is_cut = (limited["seconds"] >= limited["time_limit"]) & (limited["evaluations"] < limited["max_evaluations"])
     if is_cut.any():
         text += f" The time limit came first in {out_of(is_cut.sum(), len(limited), 'such run')}, which had less."
     yield text
+
+
+def _named(some: pd.DataFrame, rows: pd.DataFrame) -> str:
+    """The algorithms of these rows. One that has a single label in all rows goes by that, as in the tables."""
+    labels = finished_runs(rows).groupby("algorithm")["method"].unique()
+    single = labels[labels.map(len) == 1].str[0]
+    return listed(single.get(name, name) for name in some["algorithm"].unique())
 
 
 def _where(some: pd.DataFrame, rows: pd.DataFrame) -> str:

@@ -29,7 +29,7 @@ from mpec.experiments.runner.folder import RunFolder
 from mpec.experiments.runner.results import announcements, read_results, violations_in, with_do_nothing
 
 _MOST_ALARMS = 50
-_LONGEST_STEM = 60
+_LONGEST_STEM = 90
 
 
 def write_report(
@@ -150,7 +150,10 @@ def _with_file_names(parts: Iterable[Table | Picture]) -> list[Table | Picture]:
     named = []
     uses = Counter[str]()
     for part in parts:
-        stem = re.sub("[^a-z0-9]+", "-", part.stem.lower())[:_LONGEST_STEM].strip("-")
+        stem = re.sub("[^a-z0-9]+", "-", part.stem.lower()).strip("-")
+        if len(stem) > _LONGEST_STEM:  # Instances of one kind differ at the end of their names, in the seed.
+            half = _LONGEST_STEM // 2
+            stem = f"{stem[:half].rstrip('-')}-{stem[-half:].lstrip('-')}"
         uses[stem] += 1
         named.append(replace(part, stem=stem if uses[stem] == 1 else f"{stem}--{uses[stem]}"))
     return named

@@ -80,6 +80,12 @@ def _table(stem: str, title: str, comparisons: list[_Comparison], on_pairs: str)
         f"and a run with no design loses. Holm's p is corrected for {counted(len(numbers), 'comparison')}, "
         f"all of this table. The better method is named where it is below {LEVEL}."
     ]
+    pairs = max(len(differences) for _, differences in tested)
+    if len(numbers) * 2.0 ** (1 - pairs) >= LEVEL:
+        notes.append(
+            f"With {pairs} pairs and {len(numbers)} comparisons, not even a method that always wins can be named. "
+            "Use more pairs, or choose fewer methods with --method."
+        )
     if len(numbers) > _MOST_ROWS:
         notes.append(f"The CSV file has all {len(numbers)} rows.")
     return Table(stem, title, cells, notes, numbers)

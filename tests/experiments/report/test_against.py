@@ -94,6 +94,14 @@ def budgets(network):
         yield f"{network} budget={budget}", {"budget": budget}, optimum, bound, runs
 
 
+def test_the_file_of_a_cost_figure_names_its_network_however_long_that_name_is():
+    networks = [f"cndp parallel-paths {'latency=square-root ' * 4}seed={seed}" for seed in (3, 4)]
+    parts = parts_of(table_of([*budgets(networks[0]), *budgets(networks[1])]), "budget")
+    stems = [stem for stem in parts if stem.startswith("cost-against-budget-cndp")]
+    assert [stem[-6:] for stem in stems] == ["seed-3", "seed-4"]
+    assert max(map(len, stems)) < 100
+
+
 def test_against_an_instances_option_with_the_optimum_beside_it():
     parts = parts_of(table_of([*budgets("town"), *budgets("city")]), "budget")
     assert "cost-against-budget-cndp-city" in parts

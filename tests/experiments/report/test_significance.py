@@ -100,3 +100,16 @@ def test_seeds_are_paired_on_each_instance_and_a_single_run_meets_every_seed():
     pairs = [(mine, other), (mine, [12] * 7), (other, [12] * 7)]
     assert list(table["p"]) == pytest.approx([by_enumeration(np.log(np.divide(*pair))) for pair in pairs])
     assert list(table["wins"]) == [6, 1, 1]
+
+
+@pytest.mark.parametrize(("seeds", "is_named"), [(6, False), (7, True)])
+def test_a_table_says_if_it_has_too_few_pairs_to_name_any_method(seeds, is_named):
+    costs = {"a": 10, "b": 20, "c": 40}
+    runs = [
+        Run(NAMES[0], name, seed, steps=((1, 1.0, cost + seed),))
+        for name, cost in costs.items()
+        for seed in range(seeds)
+    ]
+    _, table = significance_tables(table_of(runs))
+    assert table.numbers["better"].notna().any() == is_named
+    assert any("not even a method that always wins" in note for note in table.notes) != is_named

@@ -78,6 +78,12 @@ def test_a_run_that_the_clock_ended_before_its_evaluations_is_owned_up_to():
     assert "came first in 1 of 2 such runs" in next(evaluation_limits(results.assign(seconds=[60, 60, 1])))
 
 
+def test_a_limit_names_a_method_by_its_label():
+    repeats = {f"swarm seed={seed}": {"objective": 1.0, "method": "mine.py:solve"} for seed in (0, 1)}
+    results = results_of({"a": repeats}).assign(max_evaluations=[np.nan, 100, 100], evaluations=100, seed=[0, 0, 1])
+    assert list(evaluation_limits(results)) == ["The limit on evaluations is 100 for swarm."]
+
+
 @pytest.mark.slow
 def test_a_method_that_also_ran_once_is_not_taken_for_one_of_its_seeds():
     results = table_of(RUNS).replace({"method": {"frail": "mine"}})
