@@ -35,8 +35,8 @@ def test_scip_reaches_the_known_value_and_its_solution_scores_it(cli, problem):
     assert (scored["status"], scored["objective"]) == ("feasible", pytest.approx(float(value), rel=2e-4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
-@pytest.mark.sweep(quick=1)
 def test_a_relaxation_claims_no_optimum_and_its_solution_is_a_design(cli, problem):
     manifest, [[mark, _, value]] = library(cli, {"one": small(problem)}, "--format", "mps")
     assert (mark, manifest["models"][0]["kind"]) == ("=best=", "relaxation")
@@ -49,6 +49,7 @@ def test_a_relaxation_claims_no_optimum_and_its_solution_is_a_design(cli, proble
     assert float(value) * (1 - 2e-4) <= scored["objective"] <= 1.5 * float(value)
 
 
+@pytest.mark.slow
 def test_the_files_do_not_depend_on_how_good_the_best_known_design_is(cli):
     library(cli, {"one": small("budgeted-cndp")}, "--format", "lp")
     records = json.loads(Path("mine/records.json").read_text())
@@ -63,6 +64,7 @@ def test_the_files_do_not_depend_on_how_good_the_best_known_design_is(cli):
     assert [line.split()[0] for line in Path("open/mine.solu").read_text().splitlines()] == ["=best=", "=bestdual="]
 
 
+@pytest.mark.slow
 def test_what_a_format_cannot_hold_is_listed_and_what_is_wrong_is_refused(cli):
     uncapped = small("tolls").model_copy(update={"max_toll": None})
     manifest, lines = library(cli, {"a": uncapped, "b": generate("grid", problem="dndp", size=2)}, "--format", "gms")
@@ -79,6 +81,7 @@ def road():
     mpec.write(budgeted([link("a", "b", power(), capacity=1, price=1)], [trip("a", "b", 4)], 3), "a.json")
 
 
+@pytest.mark.slow
 def test_the_solution_files_of_gurobi_and_glpk(cli):
     road()
     cli("export", "a.json", "--out", "a.lp", "--no-solve")

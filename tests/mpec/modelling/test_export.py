@@ -104,6 +104,7 @@ def test_several_sos_sets_are_read_by_scip_and_gurobi(cli, suffix):
         assert gurobi.ObjVal == pytest.approx(facts["lower_bound"], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["mps", "lp", "nl", "gms"])
 def test_nodes_may_be_called_anything(cli, suffix):
     mpec.write(odd_pigou(max_toll=1), "a.json")
@@ -111,8 +112,8 @@ def test_nodes_may_be_called_anything(cli, suffix):
     assert solved_by_scip(f"a.{suffix}").getObjVal() == pytest.approx(0.75, rel=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["budgeted-cndp", "tolls", "expansion", "dndp"])
-@pytest.mark.sweep(quick=1)
 def test_a_gams_file_holds_the_optimum(cli, problem):
     mpec.write(instance := small(problem), "a.json")
     cli("export", "a.json", "--out", "a.gms", "--no-solve")

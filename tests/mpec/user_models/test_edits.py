@@ -56,6 +56,7 @@ def two_roads(unit=1):
 GRID = list(itertools.product(np.linspace(0, 5, 26), repeat=2))
 
 
+@pytest.mark.slow
 @road_models
 def test_a_limit_on_a_capacity_splits_a_trip_that_the_model_over_routes_keeps_whole(name):
     """With S = u and prices 1 and 2, the cost is 1 / (y₀ + y₁) + y₀ + 2·y₁. With y₀ ≤ 1/2, y₀ + y₁ = √½."""
@@ -63,6 +64,7 @@ def test_a_limit_on_a_capacity_splits_a_trip_that_the_model_over_routes_keeps_wh
     assert_optimal(solved(instance, name, constrained(lambda model: model.design[0] <= 0.5)), 2 * 2**1.5 / 2 - 0.5)
 
 
+@pytest.mark.slow
 @road_models
 def test_a_link_that_must_be_built_draws_traffic_although_the_optimum_would_keep_it_closed(name):
     """Braess's paradox: the middle link raises the cost from 1.5 to 2."""
@@ -75,7 +77,7 @@ def test_a_link_that_must_be_built_draws_traffic_although_the_optimum_would_keep
 
 @road_models
 @pytest.mark.parametrize("unit", [1, 1e5])
-@pytest.mark.sweep(quick=2)
+@pytest.mark.sweep(quick=1)
 def test_a_limit_on_a_flow_holds_at_the_true_equilibrium(name, unit):
     """With both roads in use and v₀ = 1.5, the time fixes both capacities, so one number is left to search."""
     instance = two_roads(unit)
@@ -88,8 +90,8 @@ def test_a_limit_on_a_flow_holds_at_the_true_equilibrium(name, unit):
     assert_optimal(result, optimum)
 
 
+@pytest.mark.slow
 @road_models
-@pytest.mark.sweep(quick=1)
 def test_a_nonlinear_constraint(name):
     instance = two_roads()
     edit = constrained(lambda model: (model.design[0] + 1) * pyo.exp(model.design[1]) <= 2)
@@ -134,10 +136,10 @@ def test_edits_that_are_no_rows(kind):
     assert_optimal(solved(instance, "kkt", edit), best_of(instance, designs[kind]))
 
 
+@pytest.mark.slow
 @road_models
-@pytest.mark.sweep(quick=1)
-def test_an_equity_limit_on_tolls(name):
-    """A toll τ on the fast road costs every trip 1 + … Here T = 1 − τ + τ², and the users of that road pay 1."""
+def test_a_limit_on_a_tolls_revenue(name):
+    """On Pigou's network a toll τ gives T = 1 − τ + τ², and the revenue τ · (1 − τ)."""
     links = [link("a", "b"), link("a", "b", power(1, 0), tollable=False), link("c", "a", power(0, 0), tollable=False)]
     instance = tolls(links, [trip("a", "b")], max_toll=2)
     edit = constrained(lambda model: model.toll[0] * model.flow[0] <= 0.16)
@@ -154,9 +156,9 @@ def test_a_limit_on_an_od_pairs_cost(name):
         assert_optimal(result, 6 - 0.1 + 0.02)
 
 
+@pytest.mark.slow
 @road_models
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.sweep(quick=1)
 def test_discrete_design_with_a_limit_on_the_busiest_link(name, seed):
     instance = generate("grid", problem="dndp", size=2, seed=seed, trips=3, candidates=4)
     best = mpec.solve(instance)
@@ -168,8 +170,8 @@ def test_discrete_design_with_a_limit_on_the_busiest_link(name, seed):
     assert_optimal(solved(instance, name, constrained(lambda model: model.flow[busiest] <= most)), optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["budgeted-cndp", "cndp", "tolls", "dndp"])
-@pytest.mark.sweep(quick=1)
 def test_a_closed_link_gives_the_same_optimum_as_a_limit_of_the_instance_and_in_the_model(problem):
     """The instance can hold y ≤ 0 as a limit of its own, and cannot hold −y ≥ 0."""
     instance = generate("grid", problem=problem, size=2, seed=3)
@@ -191,9 +193,9 @@ def pipes():
     return mpec.from_dict({"problem": "potential", "links": links, **keys})
 
 
+@pytest.mark.slow
 @other_models
 @pytest.mark.parametrize("case", ["dead end", "dear size", "flow"])
-@pytest.mark.sweep(quick=2)
 def test_pipes_that_no_optimum_would_build(name, case):
     rule, is_allowed = {
         "dead end": (lambda model: model.is_built[3] == 1, lambda found: found.design[3] > 0),
@@ -208,8 +210,8 @@ def test_pipes_that_no_optimum_would_build(name, case):
     assert_optimal(solved(pipes(), name, constrained(rule)), optimum)
 
 
+@pytest.mark.slow
 @other_models
-@pytest.mark.sweep(quick=1)
 def test_a_limit_on_a_conductance_needs_a_second_path(name):
     """In parallel, conductances add, and here they must reach 1000."""
     links = [{"from": "s", "to": "t", "price": price, "fixed_cost": 100} for price in (1, 2)]
@@ -220,7 +222,7 @@ def test_a_limit_on_a_conductance_needs_a_second_path(name):
 
 @other_models
 @pytest.mark.parametrize("case", ["idle level", "flow"])
-@pytest.mark.sweep(quick=2)
+@pytest.mark.sweep(quick=1)
 def test_levels_that_are_not_the_cheapest_for_their_flow(name, case):
     levels = [{"capacity": 2, "cost": 0}, {"capacity": 4, "cost": 1}, {"capacity": 4.1, "cost": 9}]
     links = [{"from": tail, "to": head, "levels": levels} for tail, head in ["ab", "ac", "cb"]]
@@ -241,6 +243,7 @@ def test_a_cost_limit_that_is_too_low_is_raised(name):
     assert result.details["cost_limit_raised_to"] == result.objective
 
 
+@pytest.mark.slow
 def test_constraints_that_nothing_meets_give_a_reason_and_no_claim_of_infeasibility():
     result = solved(two_roads(), "kkt", constrained(lambda model: model.flow[0] + model.flow[1] <= 3))
     assert (result.status, result.design) == ("unknown", None)
@@ -249,7 +252,7 @@ def test_constraints_that_nothing_meets_give_a_reason_and_no_claim_of_infeasibil
 
 @pytest.mark.parametrize("problem", ["cndp", "budgeted-cndp", "tolls", "potential", "expansion", "dndp"])
 @pytest.mark.parametrize("position", [0, 1])
-@pytest.mark.sweep(quick=2)
+@pytest.mark.sweep(quick=1)
 def test_an_inactive_constraint_changes_nothing(problem, position):
     instance = generate("grid", problem=problem, size=2, seed=1)
     edit = constrained(lambda model: sum(model.design.values()) <= 1e6)
@@ -258,6 +261,7 @@ def test_an_inactive_constraint_changes_nothing(problem, position):
     assert result.details["edits"] == ["mine"]
 
 
+@pytest.mark.slow
 def test_an_objective_that_adds_a_fixed_cost_for_each_link():
     def edit(model):
         model.touched = pyo.Var(range(2), domain=pyo.Binary)
@@ -272,6 +276,7 @@ def test_an_objective_that_adds_a_fixed_cost_for_each_link():
     assert result.details["instance_cost"] == two_roads().evaluate(result.design).objective
 
 
+@pytest.mark.slow
 def test_an_objective_that_can_be_below_ours_gets_no_bound():
     def edit(model):
         model.cost.expr = model.travel_time
@@ -284,6 +289,7 @@ def test_an_objective_that_can_be_below_ours_gets_no_bound():
     assert result.details["model_objective"] == pytest.approx(least, rel=2e-4)
 
 
+@pytest.mark.slow
 @road_models
 def test_a_variable_that_no_design_determines_is_believed_only_at_a_true_equilibrium(name):
     result = solved(two_roads(), name, constrained(lambda model: model.origin_flow["a", 0] <= 1.5), cost_limit=30)
@@ -292,6 +298,7 @@ def test_a_variable_that_no_design_determines_is_believed_only_at_a_true_equilib
     assert result.design is None or result.flows[0] <= 1.5 * (1 + 2e-4)
 
 
+@pytest.mark.slow
 def test_switching_off_the_equilibrium_proves_nothing_and_switching_off_the_cuts_changes_nothing():
     instance = load("harker-friesz-light")
     assert_optimal(solved(instance, "kkt", lambda model: model.cuts.deactivate()), 199.6253)

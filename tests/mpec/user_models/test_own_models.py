@@ -51,9 +51,9 @@ def test_two_equilibria_share_one_design(method, unit):
     assert result.objective == pytest.approx(unit * optimum, rel=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exponent", [1, 1.5])
 @pytest.mark.parametrize("cost_limit", [None, 1e5])
-@pytest.mark.sweep(quick=1)
 def test_a_model_with_no_block_of_ours(exponent, cost_limit):
     prices = np.array([2e5, 3e5, 7e5])
 

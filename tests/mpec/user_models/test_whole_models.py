@@ -50,7 +50,7 @@ def is_well_conditioned(instance, found):
 
 
 @pytest.mark.parametrize("seed", [43, 67, 98, *range(1000, 1040), *range(-8, 0)])
-@pytest.mark.sweep(quick=4)
+@pytest.mark.sweep(quick=2)
 def test_the_true_values_of_any_design_are_within_the_scaled_linear_relaxation(seed):
     instance, found = case(seed)
     for name in instance.model_names:
