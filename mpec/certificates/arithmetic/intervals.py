@@ -1,4 +1,4 @@
-"""Interval arithmetic on arrays, rounded outwards (docs/rounding.md).
+"""Interval arithmetic on arrays, rounded outwards (docs/checker.md).
 
 An `Interval` holds the exact value of the expression that made it. A plain number or array stands for itself, exactly.
 Where an operation has no value, such as 0 · ∞, the ends are NaN. That spreads, and `proven` reads it as no bound.
