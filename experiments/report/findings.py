@@ -165,8 +165,8 @@ def evaluation_limits(results: pd.DataFrame) -> Iterator[str]:
 
 
 def _named(some: pd.DataFrame, rows: pd.DataFrame) -> str:
-    """The algorithms of these rows. One that has a single label in all rows goes by that, as in the tables."""
-    labels = finished_runs(rows).groupby("algorithm")["method"].unique()
+    """The algorithms of these rows. One that has a single label, but for options and seeds, goes by that."""
+    labels = rows["method"].str.replace(r" \S+=\S+", "", regex=True).groupby(rows["algorithm"]).unique()
     single = labels[labels.map(len) == 1].str[0]
     return listed(single.get(name, name) for name in some["algorithm"].unique())
 

@@ -79,8 +79,8 @@ def test_a_run_that_the_clock_ended_before_its_evaluations_is_owned_up_to():
 
 
 def test_a_limit_names_a_method_by_its_label():
-    repeats = {f"swarm seed={seed}": {"objective": 1.0, "method": "mine.py:solve"} for seed in (0, 1)}
-    results = results_of({"a": repeats}).assign(max_evaluations=[np.nan, 100, 100], evaluations=100, seed=[0, 0, 1])
+    repeats = {f"swarm size={seed + 5} seed={seed}": {"objective": 1.0, "method": "mine.py:solve"} for seed in (0, 1)}
+    results = results_of({"a": repeats}).assign(max_evaluations=[np.nan, 100, 100], evaluations=100)
     assert list(evaluation_limits(results)) == ["The limit on evaluations is 100 for swarm."]
 
 
