@@ -16,24 +16,13 @@ _SUITES = Path(__file__).parents[1] / "suites"
 
 def demo(out: _Folder = Path("mpec-demo"), jobs: flags.Jobs = 1) -> None:
     """Measure the algorithms against proven optima, in a minute."""
-    from dataclasses import replace
-
-    from mpec.experiments.cli.display import conclude, task_bar
-    from mpec.experiments.report.document import write_document
-    from mpec.experiments.report.standard import report_on_run
-    from mpec.experiments.report.tables.overview import overview_sentences, overview_table
-    from mpec.experiments.reproduce.cndp.table_1 import guarantee_table
+    from mpec.experiments.cli.demo import show_demo
+    from mpec.experiments.cli.display import task_bar
     from mpec.experiments.runner.running import run_suite
 
     with task_bar() as advance:
         results = run_suite(_SUITES / "demo.toml", out, jobs=jobs, on_progress=advance)
-    document = report_on_run(out)
-    summary = overview_table(results)
-    guarantees = guarantee_table()
-    ratios = document.tables[0]
-    sentences = overview_sentences(results)
-    document = replace(document, findings=sentences, parts=[summary, guarantees, *document.parts])
-    conclude(document, [guarantees, ratios, summary], write_document(document, out / "report"), sentences)
+    show_demo(results, out)
 
 
 def run(

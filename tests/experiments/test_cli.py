@@ -150,13 +150,34 @@ def test_sioux_falls_from_scratch(cli):
 def test_the_demo(cli):
     finished = cli("demo", "--out", "out")
     assert finished.status == 0
-    assert all(fraction in finished.out for fraction in ("5/4", "49/41", "9/5"))
-    summary = finished.out.partition("Summary")[2]
-    assert len(summary.splitlines()) <= 15
-    assert f"{pd.read_csv('out/results.csv')['ratio_low'].max():.4f}" in summary
-    ratios = pd.read_csv("out/report/ratios.csv").dropna(subset="guarantee")
-    assert (ratios["worst_low"] <= ratios["guarantee"] * (1 + 1e-6)).all()
-    assert Path("out/report/ratios-cndp-affine.png").read_bytes().startswith(b"\x89PNG")
+    screen = finished.out.splitlines()
+    assert len(screen) <= 40
+    assert max(map(len, screen)) <= 100
+
+    # The table and both sentences, worked out again from the rows.
+    rows = pd.read_csv("out/results.csv").query("not is_exact")
+    random = rows.query("group == 'random'")
+    bad = rows.query("group == 'built to be bad'")
+    printed = [line.split() for line in screen]
+    for (latency, method), own in random.groupby(["latency_class", "method"]):
+        on_bad = bad[(bad["latency_class"] == latency) & (bad["method"] == method)]["ratio_low"]
+        figures = own["ratio_low"].mean(), own["ratio_low"].max(), on_bad.max(), own["guarantee"].max()
+        assert [latency, method, *(f"{figure:.3f}" for figure in figures)] in printed
+    text = " ".join(finished.out.split())
+    means = random.groupby("method")["ratio_low"].mean().sort_values()[:3]
+    worst = bad.groupby("method")["ratio_low"].max()[means.index]
+    assert set(means.index) == {"best-scale", "system-optimal", "best-of-two"}
+    assert "least for {}, {} and {}".format(*(f"{name} ({mean - 1:.1%})" for name, mean in means.items())) in text
+    assert "up to {:.1%}, {:.1%} and {:.1%} above it".format(*(worst - 1)) in text
+
+    # Each other problem's instances tell an algorithm from the optimum.
+    others = pd.read_csv("out/report/other-problems.csv")
+    assert set(others["problem"]) == {"budgeted-cndp", "tolls", "potential", "expansion", "dndp"}
+    assert (others["mean"] > 1.005).all()
+    guaranteed = rows.dropna(subset="guarantee")
+    assert (guaranteed["ratio_low"] <= guaranteed["guarantee"] * (1 + 1e-6)).all()
+    assert "49/41" in Path("out/report/index.html").read_text("utf-8")
+    assert Path("out/report/overview.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_demo_keeps_a_users_files(cli):

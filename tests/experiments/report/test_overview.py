@@ -3,11 +3,13 @@
 import pandas as pd
 import pytest
 
-from mpec.experiments.report.tables.overview import overview_sentences, overview_table
+from mpec.experiments.report.tables.overview import cndp_table, conclusions, other_problems_table, preface
 
 USUAL = {
     "problem": "cndp",
     "instance": "a",
+    "group": "random",
+    "latency_class": "affine",
     "method": "mine",
     "status": "feasible",
     "violations": "",
@@ -26,13 +28,49 @@ def rows(*changes):
     return pd.DataFrame([USUAL | change for change in changes])
 
 
-def test_each_problem_shows_its_worst_design_with_the_guarantee_on_that_instance():
-    exact = {"method": "exact", "is_exact": True, "ratio_low": 3.0}
-    table = overview_table(rows({}, exact, OPEN | {"method": "other", "guarantee": 2.0}, FAILED))
-    assert table.cells.to_numpy().tolist() == [
-        ["cndp", "1 of 2", "other", "[1.2000, 1.3000]", "2"],
-        ["tolls", "1 of 1", "–", "–", "–"],
+def methods(**figures):
+    """Each has two ratios on random networks, one on a bad instance, and a guarantee."""
+    instances = [("a", "random"), ("b", "random"), ("c", "built to be bad")]
+    return rows(
+        *(
+            {"method": method, "instance": instance, "group": group, "ratio_low": ratio, "guarantee": guarantee}
+            for method, (*ratios, guarantee) in figures.items()
+            for (instance, group), ratio in zip(instances, ratios, strict=True)
+        )
+    )
+
+
+ORDERLY = {"slow": (1.3, 1.5, 1.6, 2), "b": (1.1, 1.3, 1.3, 1.4), "a": (1, 1.1, 1.2, 1.3), "c": (1.2, 1.4, 1.4, 1.5)}
+
+
+def test_the_table_keeps_random_and_bad_instances_apart():
+    table = cndp_table(methods(mine=(1.1, 1.2, 1.3, 1.5)))
+    assert table.cells.to_numpy().tolist() == [["affine", "mine", "1.150", "1.200", "1.300", "1.500"]]
+    assert "2 random networks, and 1 built" in table.title
+
+
+def test_the_conclusions_claim_no_surprise_where_there_is_none():
+    assert conclusions(methods(**ORDERLY)) == [
+        "On random networks, the mean cost above the optimum is least for a (5.0%), b (20.0%) and c (30.0%).",
+        "On the instances built to be bad, they are up to 20.0%, 30.0% and 40.0% above it.",
     ]
+
+
+def test_the_conclusions_name_a_method_that_beats_a_better_guarantee():
+    on_random, on_bad = conclusions(methods(**ORDERLY | {"b": (1.1, 1.3, 1.7, 1.8)}))
+    assert on_random.endswith("although c has a better guarantee than b.")
+    assert on_bad.endswith("20.0%, 70.0% and 40.0% above it, so a better mean does not promise a better worst case.")
+
+
+def test_no_method_leads_by_failing():
+    assert "least for b (20.0%), c" in conclusions(methods(**ORDERLY | {"a": (1, None, 1.2, 1.3)}))[0]
+
+
+def test_another_problem_shows_its_best_algorithm_and_our_local_search():
+    tolls = methods(poor=(1.1, 1.2, 1.3, None), good=(1, 1, 1.45, None), descent=(1, 1.02, 1, None))
+    table = other_problems_table(tolls.assign(problem="tolls"))
+    assert table.cells.to_numpy().tolist() == [["tolls", 3, "good", "1.150", "1.450"]]
+    assert table.notes[0].endswith("descent, is 1.020.")
 
 
 @pytest.mark.parametrize(
@@ -47,10 +85,10 @@ def test_each_problem_shows_its_worst_design_with_the_guarantee_on_that_instance
     ],
 )
 def test_the_sentences(change, said, unsaid):
-    text = " ".join(overview_sentences(rows({}, change)))
+    text = " ".join(preface(rows({}, change)))
     assert said in text
     assert unsaid not in text
 
 
 def test_a_run_with_no_guarantee_claims_none():
-    assert "No design came with a guarantee." in overview_sentences(rows({"guarantee": float("nan")}))
+    assert "No design came with a guarantee." in preface(rows({"guarantee": float("nan")}))
