@@ -9,7 +9,7 @@ import pytest
 import typer
 
 import mpec
-from docs.site import api, docstrings, gallery, navigation, records, repository
+from docs.site import api, docstrings, gallery, navigation, notebooks, records, repository
 from docs.site.__main__ import build, main
 from docs.site.links import faults
 from mpec import experiments
@@ -39,6 +39,15 @@ def test_the_notebook_runs_and_what_it_says_is_so():
     assert not names["comparison"].failed
     assert names["comparison"].to_frame().loc["uniform", "ratio_low"] > 1
     assert names["checked"].confirmed_bound == pytest.approx(names["optimum"].objective, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_an_executed_notebook_shows_no_path_of_the_machine():
+    nbformat = pytest.importorskip("nbformat", reason="it needs the extra docs")
+    source = "import logging, sys; logging.warning('Kept in %s', sys.prefix); print(6 * 7)"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+    [cell] = json.loads(notebooks.executed(nbformat.writes(notebook)))["cells"]
+    assert [output["text"] for output in cell["outputs"]] == [["42\n"]]
 
 
 def test_a_new_study_enters_the_gallery_with_its_command(tmp_path):

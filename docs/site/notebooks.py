@@ -7,7 +7,7 @@ _SECONDS_A_CELL = 600
 
 
 def executed(text: str) -> str:
-    """The notebook with its output, from a fresh Jupyter kernel. An error in a cell is raised."""
+    """The notebook with its output but for standard error, from a fresh Jupyter kernel. A cell's error is raised."""
     import nbformat
     from nbclient import NotebookClient
     from traitlets.config import Config
@@ -16,4 +16,8 @@ def executed(text: str) -> str:
     config = Config(KernelManager={"transport_encryption": "auto"})  # Without it, the kernel warns.
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(notebook, timeout=_SECONDS_A_CELL, config=config).execute(cwd=folder)
+    # Notices, such as where the kernels are kept, name paths of the machine that builds the site.
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
     return nbformat.writes(notebook)
