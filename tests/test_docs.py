@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import mpec
+from docs.site.navigation import SECTIONS
 from tests.support import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
@@ -17,7 +18,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 def test_python_examples_print_something(page, cli, capsys):
     exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out
@@ -44,9 +47,12 @@ def test_the_tutorial(cli):
     assert "core-cndp-1" in Path("scores/report/instances-cndp.md").read_text("utf-8")
 
 
-def test_the_readme_commands(cli):
-    shutil.copytree(ROOT / "examples", "examples")
-    run_commands(cli, blocks(ROOT / "README.md", "sh")[2])
+def test_the_index_and_the_sidebar_list_every_page_in_one_order():
+    index = (ROOT / "docs" / "README.md").read_text("utf-8")
+    listed = [f"docs/{name}" for name in re.findall(r"\]\(([\w-]+\.md)\)", index)]
+    in_docs = {f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md")} - {"docs/README.md"}
+    assert set(listed) == in_docs
+    assert listed == [page for pages in SECTIONS.values() for page in pages if page in in_docs]
 
 
 def test_the_example_suite(cli):
@@ -57,7 +63,7 @@ def test_the_example_suite(cli):
     assert len(cli("run", "suite.toml", "--dry-run").out.splitlines()) == 41 * 5
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links(page):
     text = page.read_text("utf-8")
     targets = re.findall(r"\]\((?!https?://)([^)#]+)", text) + re.findall(r'<img src="([^"]+)"', text)

@@ -6,53 +6,60 @@ from collections.abc import Iterable
 
 from docs.site.repository import FRONT_PAGE
 
-# A pattern stands for the pages that are not named here, so a new page of docs/ is listed under Reference.
+# In the order of docs/README.md. A pattern stands for the pages that are not named here, so a new page of docs/ is
+# listed under Reference.
 SECTIONS = {
-    "Getting started": ["docs/tutorial.md", "docs/method-paper.md", "examples/*.ipynb", "docs/glossary.md"],
+    "Start here": [
+        "docs/README.md",
+        "docs/installing.md",
+        "docs/tutorial.md",
+        "examples/*.ipynb",
+        "docs/reading-results.md",
+    ],
+    "Score my algorithm": ["docs/benchmark-set.md", "docs/programs.md", "docs/designs.md", "docs/worst-cases.md"],
+    "Write a method paper": ["docs/method-paper.md", "docs/suites.md", "docs/evaluations.md", "docs/reports.md"],
+    "State my variant": ["docs/variants.md", "docs/models.md"],
+    "Run a long proof": ["docs/long-proofs.md"],
+    "Bring my network": ["docs/importing.md"],
     "The problems": [
+        "docs/bilevel.md",
         "docs/cndp.md",
         "docs/budgeted-cndp.md",
+        "docs/max-widened.md",
         "docs/tolls.md",
+        "docs/dndp.md",
         "docs/potential.md",
         "docs/expansion.md",
-        "docs/dndp.md",
-        "docs/max-widened.md",
-        "docs/variants.md",
-    ],
-    "Using it": [
-        "docs/commands.md",
-        "docs/python.md",
-        "docs/models.md",
-        "docs/importing.md",
-        "docs/designs.md",
-        "docs/long-proofs.md",
-        "docs/suites.md",
-        "docs/evaluations.md",
-        "docs/programs.md",
-        "docs/reports.md",
-        "docs/benchmark-set.md",
     ],
     "What we found": [
         "results/README.md",
         "gallery.md",
         "records/index.md",
-        "docs/papers.md",
         "docs/best-scale.md",
         "docs/best-of-two.md",
         "docs/performance.md",
         "docs/related-work.md",
     ],
-    "How optima are proven": [
+    "Why the bounds hold": [
         "docs/ground-truth.md",
+        "docs/kkt.md",
         "docs/strong-duality.md",
         "docs/route-bound.md",
-        "docs/kkt.md",
-        "docs/traffic.md",
+        "docs/two-tolls.md",
         "docs/certificates.md",
         "docs/checker.md",
-        "docs/rounding.md",
     ],
-    "Reference": ["api/*.rst", "docs/formats.md", "docs/bibliography.md", "docs/*.md"],
+    "Reference": [
+        "docs/commands.md",
+        "docs/python.md",
+        "api/*.rst",
+        "docs/formats.md",
+        "docs/traffic.md",
+        "docs/papers.md",
+        "docs/glossary.md",
+        "docs/bibliography.md",
+        "docs/*.md",
+    ],
     "Development": ["docs/architecture.md", "CONTRIBUTING.md", "CHANGELOG.md"],
 }
 
