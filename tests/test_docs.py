@@ -55,6 +55,21 @@ def test_the_index_and_the_sidebar_list_every_page_in_one_order():
     assert listed == [page for pages in SECTIONS.values() for page in pages if page in in_docs]
 
 
+@pytest.mark.parametrize(
+    ("quoted", "study", "found"),
+    [
+        ("298 random networks", "cndp", "of 298 "),
+        ("0.63% above", "cndp", "0.63% for system-optimal"),
+        ("7.6% above", "cndp", "7.6% for best-of-two"),
+        ("42 of Levin and Rey's 48", "levin-rey", "42 of the 48 optima are proven"),
+        ("178 of Rey and Levin's 180", "rey-levin", "178 of the 180 optima are proven"),
+    ],
+)
+def test_the_readme_quotes_the_stored_results(quoted, study, found):
+    assert quoted in (ROOT / "README.md").read_text("utf-8")
+    assert found in (ROOT / "results" / study / "about.json").read_text("utf-8")
+
+
 def test_the_example_suite(cli):
     Path("mine").mkdir()
     Path("mine.py").write_text("def solve(instance, *, rounds): pass")

@@ -156,7 +156,7 @@ def test_the_demo(cli):
 
     # The table and both sentences, worked out again from the rows.
     rows = pd.read_csv("out/results.csv").query("not is_exact")
-    random = rows.query("group == 'random'")
+    random = rows.query("group == 'random' and method != 'descent'")
     bad = rows.query("group == 'built to be bad'")
     printed = [line.split() for line in screen]
     for (latency, method), own in random.groupby(["latency_class", "method"]):
@@ -167,8 +167,9 @@ def test_the_demo(cli):
     means = random.groupby("method")["ratio_low"].mean().sort_values()[:3]
     worst = bad.groupby("method")["ratio_low"].max()[means.index]
     assert set(means.index) == {"best-scale", "system-optimal", "best-of-two"}
-    assert "least for {}, {} and {}".format(*(f"{name} ({mean - 1:.1%})" for name, mean in means.items())) in text
+    assert "are {}, {} and {}".format(*(f"{name} ({mean - 1:.1%})" for name, mean in means.items())) in text
     assert "up to {:.1%}, {:.1%} and {:.1%} above it".format(*(worst - 1)) in text
+    assert f"both tables is {rows.groupby('method')['ratio_low'].max()['descent']:.3f}" in text
 
     # Each other problem's instances tell an algorithm from the optimum.
     others = pd.read_csv("out/report/other-problems.csv")

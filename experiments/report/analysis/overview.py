@@ -7,6 +7,8 @@ from mpec.experiments.report.analysis.summary import heuristic_rows
 # The groups of CNDP in suites/demo.toml.
 RANDOM = "random"
 BUILT_TO_BE_BAD = "built to be bad"
+# It has no guarantee, so it gets a sentence of its own beside the algorithms' tables.
+LOCAL_SEARCH = "descent"
 
 
 def scored(results: pd.DataFrame) -> pd.DataFrame:
@@ -15,11 +17,15 @@ def scored(results: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(ratio=rows["ratio_low"].astype(float).fillna(float("inf")))
 
 
+def algorithm_rows(results: pd.DataFrame) -> pd.DataFrame:
+    return scored(results[results["method"] != LOCAL_SEARCH])
+
+
 def cndp_ratios(results: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """For each value of the keys: the `mean` and `worst` ratio on random networks, the worst on the `bad` instances,
     and the `guarantee`.
     """
-    rows = scored(results[results["problem"] == "cndp"])
+    rows = algorithm_rows(results[results["problem"] == "cndp"])
     on_random = rows[rows["group"] == RANDOM].groupby(keys, sort=False)
     on_bad = rows[rows["group"] == BUILT_TO_BE_BAD].groupby(keys, sort=False)
     ratios = on_random.agg(mean=("ratio", "mean"), worst=("ratio", "max"), guarantee=("guarantee", "max"))

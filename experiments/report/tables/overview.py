@@ -5,12 +5,18 @@ from itertools import combinations
 import pandas as pd
 
 from mpec.core.result import CLAIM_TOLERANCE
-from mpec.experiments.report.analysis.overview import BUILT_TO_BE_BAD, RANDOM, cndp_ratios, scored
+from mpec.experiments.report.analysis.overview import (
+    BUILT_TO_BE_BAD,
+    LOCAL_SEARCH,
+    RANDOM,
+    algorithm_rows,
+    cndp_ratios,
+    scored,
+)
 from mpec.experiments.report.analysis.summary import has_failed
 from mpec.experiments.report.document import Table
 from mpec.experiments.report.numbers import ABSENT
 
-_LOCAL_SEARCH = "descent"
 # Each latency class has its own guarantees.
 _BY_CLASS = ["latency_class", "method"]
 
@@ -41,14 +47,12 @@ def cndp_table(results: pd.DataFrame) -> Table:
 
 
 def other_problems_table(results: pd.DataFrame) -> Table:
-    """A line for each problem, with the algorithm of the least mean ratio. Our local search has the note."""
-    rows = scored(results[results["problem"] != "cndp"])
-    is_ours = rows["method"] == _LOCAL_SEARCH
-    lines = [_best_algorithm(problem, own) for problem, own in rows[~is_ours].groupby("problem", sort=False)]
+    """A line for each problem, with the algorithm of the least mean ratio. The note is on both tables."""
+    rows = algorithm_rows(results[results["problem"] != "cndp"])
+    lines = [_best_algorithm(problem, own) for problem, own in rows.groupby("problem", sort=False)]
     title = "The other problems, on instances chosen so that methods differ"
-    note = (
-        f"On these, the worst ratio of our local search, {_LOCAL_SEARCH}, is {_figure(rows['ratio'][is_ours].max())}."
-    )
+    worst = scored(results[results["method"] == LOCAL_SEARCH])["ratio"].max()
+    note = f"Our local search, {LOCAL_SEARCH}, has no guarantee. Its worst ratio for both tables is {_figure(worst)}."
     return Table("other-problems", title, pd.DataFrame(lines), [note])
 
 
@@ -65,11 +69,11 @@ def _best_algorithm(problem: str, rows: pd.DataFrame) -> dict[str, object]:
 
 
 def conclusions(results: pd.DataFrame) -> list[str]:
-    """Two sentences on the three methods of CNDP that do best on random networks."""
+    """Two sentences on the three algorithms of CNDP that do best on random networks."""
     leaders = cndp_ratios(results, ["method"]).nsmallest(3, "mean")
     means = [f"{method} ({_excess(mean)})" for method, mean in leaders["mean"].items()]
     worst = [_excess(ratio) for ratio in leaders["bad"]]
-    on_random = f"On random networks, the mean cost above the optimum is least for {_listed(means)}"
+    on_random = f"On random networks, the algorithms of least mean cost above the optimum are {_listed(means)}"
     on_bad = f"On the instances built to be bad, they are up to {_listed(worst)} above it"
     if upset := _upset(results, list(leaders.index)):
         on_random += f", although {upset[1]} has a better guarantee than {upset[0]}"

@@ -51,7 +51,8 @@ def test_the_table_keeps_random_and_bad_instances_apart():
 
 def test_the_conclusions_claim_no_surprise_where_there_is_none():
     assert conclusions(methods(**ORDERLY)) == [
-        "On random networks, the mean cost above the optimum is least for a (5.0%), b (20.0%) and c (30.0%).",
+        "On random networks, the algorithms of least mean cost above the optimum are a (5.0%), b (20.0%) "
+        "and c (30.0%).",
         "On the instances built to be bad, they are up to 20.0%, 30.0% and 40.0% above it.",
     ]
 
@@ -63,14 +64,14 @@ def test_the_conclusions_name_a_method_that_beats_a_better_guarantee():
 
 
 def test_no_method_leads_by_failing():
-    assert "least for b (20.0%), c" in conclusions(methods(**ORDERLY | {"a": (1, None, 1.2, 1.3)}))[0]
+    assert "are b (20.0%), c" in conclusions(methods(**ORDERLY | {"a": (1, None, 1.2, 1.3)}))[0]
 
 
 def test_another_problem_shows_its_best_algorithm_and_our_local_search():
     tolls = methods(poor=(1.1, 1.2, 1.3, None), good=(1, 1, 1.45, None), descent=(1, 1.02, 1, None))
     table = other_problems_table(tolls.assign(problem="tolls"))
     assert table.cells.to_numpy().tolist() == [["tolls", 3, "good", "1.150", "1.450"]]
-    assert table.notes[0].endswith("descent, is 1.020.")
+    assert table.notes[0].endswith("both tables is 1.020.")
 
 
 @pytest.mark.parametrize(
