@@ -169,7 +169,7 @@ def test_the_demo(cli):
     assert set(means.index) == {"best-scale", "system-optimal", "best-of-two"}
     assert "are {}, {} and {}".format(*(f"{name} ({mean - 1:.1%})" for name, mean in means.items())) in text
     assert "up to {:.1%}, {:.1%} and {:.1%} above it".format(*(worst - 1)) in text
-    assert f"both tables is {rows.groupby('method')['ratio_low'].max()['descent']:.3f}" in text
+    assert f"descent, is {rows.groupby('method')['ratio_low'].max()['descent']:.3f}" in text
 
     # Each other problem's instances tell an algorithm from the optimum.
     others = pd.read_csv("out/report/other-problems.csv")

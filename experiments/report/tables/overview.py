@@ -52,7 +52,7 @@ def other_problems_table(results: pd.DataFrame) -> Table:
     lines = [_best_algorithm(problem, own) for problem, own in rows.groupby("problem", sort=False)]
     title = "The other problems, on instances chosen so that methods differ"
     worst = scored(results[results["method"] == LOCAL_SEARCH])["ratio"].max()
-    note = f"Our local search, {LOCAL_SEARCH}, has no guarantee. Its worst ratio for both tables is {_figure(worst)}."
+    note = f"For both tables, the worst ratio of our local search, {LOCAL_SEARCH}, is {_figure(worst)}."
     return Table("other-problems", title, pd.DataFrame(lines), [note])
 
 

@@ -71,7 +71,7 @@ def test_another_problem_shows_its_best_algorithm_and_our_local_search():
     tolls = methods(poor=(1.1, 1.2, 1.3, None), good=(1, 1, 1.45, None), descent=(1, 1.02, 1, None))
     table = other_problems_table(tolls.assign(problem="tolls"))
     assert table.cells.to_numpy().tolist() == [["tolls", 3, "good", "1.150", "1.450"]]
-    assert table.notes[0].endswith("both tables is 1.020.")
+    assert table.notes[0].endswith("descent, is 1.020.")
 
 
 @pytest.mark.parametrize(
