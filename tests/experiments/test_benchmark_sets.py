@@ -91,7 +91,7 @@ def test_reproving_holds_a_confirmed_record_against_a_certificate(monkeypatch):
     stored = CORE["core-expansion-1"]
     assert reprove(load(stored.name), stored.best, 60, 0) == (["exact", "certificate"], [])
     monkeypatch.setattr(sets, "check_certificate", lambda *_: 0.999 * stored.best.lower_bound)
-    assert "the new certificate reaches only" in reprove(load(stored.name), stored.best, 60, 0).faults[0]
+    assert "but the new certificate reaches" in reprove(load(stored.name), stored.best, 60, 0).faults[0]
 
 
 def test_a_record_is_confirmed_on_request_and_never_gets_worse(cli):
@@ -129,7 +129,8 @@ def test_a_suite_selects_by_set_and_tier_and_an_old_one_gains_nothing(cli):
     names, methods, _ = planned(cli, 'set = "grids"\nproblem = "tolls"\ntier = ["hard", "open"]')
     assert names == {"tolls-grid-6", "tolls-grid-7"}
     assert methods == {"exact", *CITATIONS} >= {"parallel-grid", "parallel-convex", "mct", "emcd", "ct", "descent"}
-    assert planned(cli, 'names = "nine-node"', "baselines = true")[1] == methods | {"do-nothing", "scholtes"}
+    baselines = {"do-nothing", "scholtes", "annealing", "differential-evolution"}
+    assert planned(cli, 'names = "nine-node"', "baselines = true")[1] == methods | baselines
     assert planned(cli, 'names = "*tolls-*1"')[0] == {"tolls-example-4-1", "tolls-grid-1", "tolls-planar-1"}
     assert planned(cli, 'names = "core-tolls-*1"')[0] == {"core-tolls-1", "core-tolls-11"}
     Path("suite.toml").write_text('[[instances]]\nset = "cor"')
