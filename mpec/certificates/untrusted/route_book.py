@@ -18,7 +18,7 @@ ROUTE_TYPES = {
 }
 
 
-class TestFlowRoutes(NamedTuple):
+class ListedFlow(NamedTuple):
     """The routes of a test flow, as the assignment keeps them."""
 
     trips: Array
@@ -55,7 +55,7 @@ class RouteBook:
         self._link_codes = random.integers(2**63, size=writer.link_count, dtype=np.uint64)
         self._trip_code = random.integers(2**63, dtype=np.uint64)
 
-    def write(self, test_flow: TestFlowRoutes | None) -> None:
+    def write(self, test_flow: ListedFlow | None) -> None:
         """The test flow of one step. None leaves the shares as they are."""
         if test_flow is None:
             self._writer.add(share_count=0)

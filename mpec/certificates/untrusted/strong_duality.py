@@ -8,7 +8,7 @@ import numpy as np
 from mpec.certificates.arithmetic.intervals import Array
 from mpec.certificates.format import DECISION, RECESSION, SPLIT, STEP
 from mpec.certificates.untrusted.recording import Renumbering, TreeWriter
-from mpec.certificates.untrusted.route_book import ROUTE_TYPES, RouteBook, TestFlowRoutes
+from mpec.certificates.untrusted.route_book import ROUTE_TYPES, ListedFlow, RouteBook
 
 
 class Cuts(NamedTuple):
@@ -54,7 +54,7 @@ class StrongDualityWriter(TreeWriter):
         node: int = 0,
         theta: float = 0.0,
         cuts: Cuts = _NO_CUTS,
-        test_flow: TestFlowRoutes | None = None,
+        test_flow: ListedFlow | None = None,
     ) -> None:
         """One step of the bound. With the defaults, it is the relaxation at the root."""
         if self.is_full:

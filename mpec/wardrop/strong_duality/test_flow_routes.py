@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpec.certificates.untrusted.route_book import ROUTE_TYPES, TestFlowRoutes
+from mpec.certificates.untrusted.route_book import ROUTE_TYPES, ListedFlow
 from mpec.core.types import Floats
 from mpec.equilibrium.routes import Routes
 from mpec.network.trips import listed_positions
@@ -16,10 +16,10 @@ class TestFlowLister:
         self._positions = np.array(listed_positions(instance))
         self._demand = instance.graph.demand
 
-    def listed(self, routes: Routes) -> TestFlowRoutes:
+    def listed(self, routes: Routes) -> ListedFlow:
         route_count = routes.first[-1]
         routes_of_trip = np.diff(routes.first)
-        return TestFlowRoutes(
+        return ListedFlow(
             trips=self._positions.repeat(routes_of_trip),
             shares=routes.flow[:route_count] / self._demand.repeat(routes_of_trip),
             starts=routes.start[:route_count],

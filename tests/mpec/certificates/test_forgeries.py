@@ -12,7 +12,7 @@ from mpec.certificates.roads import test_flows
 from mpec.certificates.trees import box_tree, boxes
 from mpec.certificates.untrusted import tangent_points
 from mpec.certificates.untrusted.roots import PotentialRootWriter
-from mpec.certificates.untrusted.route_book import TestFlowRoutes
+from mpec.certificates.untrusted.route_book import ListedFlow
 from mpec.certificates.untrusted.strong_duality import Cuts, StrongDualityWriter
 from tests.forging import altered, certified, confirmed, round_to_nearest
 from tests.support import budgeted, cndp, link, power, tolls, trip
@@ -24,7 +24,7 @@ def flow_on(routes):
     """Each route is a trip's index and its links."""
     starts = np.cumsum([0, *(len(links) for _, links in routes)])[:-1]
     links = np.concatenate([links[::-1] for _, links in routes])
-    return TestFlowRoutes(np.array([index for index, _ in routes]), np.ones(len(routes)), starts, links)
+    return ListedFlow(np.array([index for index, _ in routes]), np.ones(len(routes)), starts, links)
 
 
 def by_hand(routes, theta, prices):

@@ -6,7 +6,7 @@ import pytest
 from mpec.certificates.format import InvalidError
 from mpec.certificates.kinds import projects
 from mpec.certificates.untrusted.projects import ProjectsWriter
-from mpec.certificates.untrusted.route_book import TestFlowRoutes
+from mpec.certificates.untrusted.route_book import ListedFlow
 from mpec.certificates.untrusted.strong_duality import Cuts
 from mpec.experiments import generate
 from tests.forging import certified, confirmed, confirmed_or_refused, damaged, round_to_nearest
@@ -22,7 +22,7 @@ def forged(prices, budget_multiplier=0.0, **step):
 
 
 def one_route(*links):
-    return TestFlowRoutes(np.array([0]), np.ones(1), np.array([0]), np.array(links[::-1]))
+    return ListedFlow(np.array([0]), np.ones(1), np.array([0]), np.array(links[::-1]))
 
 
 def shortcut(budget):

@@ -19,7 +19,7 @@ from mpec.certificates.roads.link_terms import LinkTerms, Multipliers, least_con
 from mpec.certificates.roads.network import TripNetwork
 from mpec.certificates.roads.test_flows import ListedRoutes
 from mpec.certificates.untrusted import tangent_points
-from mpec.certificates.untrusted.route_book import TestFlowRoutes
+from mpec.certificates.untrusted.route_book import ListedFlow
 from mpec.certificates.untrusted.strong_duality import StrongDualityWriter
 from tests.forging import round_to_nearest
 from tests.support import KINDS, power
@@ -228,7 +228,7 @@ def test_a_test_flow_carries_at_most_what_the_checker_says(seed):
     routes = [np.arange(side, 2 * sink, 2) for sink in range(1, 61) for side in (0, 1)]
     shares = random.uniform(0.3, 0.9, 120).astype(np.float32)
     starts = np.cumsum([0, *map(len, routes)])[:-1]
-    listed = TestFlowRoutes(np.arange(120) // 2, shares, starts, np.concatenate([route[::-1] for route in routes]))
+    listed = ListedFlow(np.arange(120) // 2, shares, starts, np.concatenate([route[::-1] for route in routes]))
     writer.step(np.ones(120), test_flow=listed)
     network = TripNetwork(instance, is_open := np.ones(120, bool))
     [found] = ListedRoutes(instance, network, writer.certificate(1), is_open, np.empty(0)).test_flows(np.array([True]))
