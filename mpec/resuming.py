@@ -239,11 +239,11 @@ class SpareKeeper(Keeper):
             return None
         ledger = self._ledger
         bounds = [(step.seconds, step.lower_bound) for step in self._progress[:] if step.lower_bound is not None]
-        kept = np.unique(np.geomspace(1, len(bounds), _MOST_BOUNDS).round().astype(int)) if bounds else []
+        kept = np.unique(np.geomspace(1, len(bounds) or 1, _MOST_BOUNDS).round().astype(int))
         return {
             "evaluations": ledger.tally.count,
             "improvements": ledger.improvements.up_to(ledger.answer) if ledger.evaluation else [],
-            "bounds": [bounds[place - 1] for place in kept],
+            "bounds": [bounds[place - 1] for place in kept] if bounds else [],
         }
 
     def _describe(self, saved: Checkpoint) -> None:

@@ -44,9 +44,9 @@ def _from_scratch(network: str, price: float) -> mpec.Instance:
 
 
 CASES = {
-    "widening": Case("BMC_60_1x0.1", partial(load, "BMC_60_1x0.1"), 1.6e-4),
-    "projects": Case("SF_DNDP_20_10b0.5", partial(load, "SF_DNDP_20_10b0.5")),
-    "routes": Case("Eastern-Massachusetts, price 1", partial(_from_scratch, "Eastern-Massachusetts", 1.0), 2e-4),
+    "widening": Case("BMC_60_1x0.1", partial(load, "BMC_60_1x0.1"), 1.9e-4),
+    "projects": Case("SF_DNDP_20_1b0.5", partial(load, "SF_DNDP_20_1b0.5")),
+    "routes": Case("Eastern-Massachusetts, price 1", partial(_from_scratch, "Eastern-Massachusetts", 1.0), 2.3e-4),
     "free-toll": Case("Tiergarten-free-1", partial(load, "Tiergarten-free-1")),
     "given-tolls": Case("PrenzlauerBerg-given-5", partial(load, "PrenzlauerBerg-given-5")),
 }

@@ -23,6 +23,8 @@ Improver = Callable[[], None]
 # A prover is called once it is owed this many seconds, or this share of the time if that is less.
 _TURN_SECONDS = 1.0
 _TURN_SHARE = 0.05
+# With workers, later turns are so short that the slices which they hold keep them busy meanwhile.
+_SHARED_TURN_SECONDS = 0.1
 # The rule is applied this many times in the length of a turn.
 _CHECKS_A_TURN = 4
 # The share of the time for the prover that is behind, when the leader is not about to finish.
@@ -115,7 +117,8 @@ class _Referee:
         self._improve = improve
         self._seconds_improving = 0.0
         self._second_job: Future[None] | None = None
-        self._turn_length = min(_TURN_SECONDS, _TURN_SHARE * run.remaining)
+        self._usual_length = min(_TURN_SECONDS, _TURN_SHARE * run.remaining)
+        self._has_workers = bool(run.settings.threads > 1 or run.sitting.cluster)
         self._playing = self._first
         self._playing_since = clock.now()
         self._turn_passed = threading.Condition()
@@ -127,6 +130,12 @@ class _Referee:
     @property
     def is_over(self) -> bool:
         return self._has_failed or self.run.is_over
+
+    @property
+    def _turn_length(self) -> float:
+        if self._has_workers and self._first.pace.seconds > self._usual_length:
+            return min(self._usual_length, _SHARED_TURN_SECONDS)
+        return self._usual_length
 
     def play(self) -> None:
         try:
@@ -152,7 +161,8 @@ class _Referee:
         self._count_time()
         self._improve_if_owed()
         other = self._other(player)
-        if other.is_finished or self.is_over or self._owed_to(other) < self._turn_length:
+        least_owed = self._turn_length if self._second_job else self._usual_length
+        if other.is_finished or self.is_over or self._owed_to(other) < least_owed:
             return
         self._pass_turn(other)
         with self._turn_passed:

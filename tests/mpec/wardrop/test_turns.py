@@ -42,7 +42,7 @@ def scripted_clock(monkeypatch):
     monkeypatch.setattr(clock, "now", lambda: Scripted.now)
 
 
-def race(first, second, time_limit=60, improve=None):
+def race(first, second, time_limit=60, improve=None, **settings):
     def method(instance, run):
         Scripted.start()
         run.offer([0])
@@ -50,7 +50,7 @@ def race(first, second, time_limit=60, improve=None):
         take_turns(first, second, run, improve)
 
     Scripted.start()
-    return mpec.solve(INSTANCE, method, time_limit=time_limit)
+    return mpec.solve(INSTANCE, method, time_limit=time_limit, **settings)
 
 
 def flat(seconds):
@@ -86,6 +86,17 @@ def test_a_prover_whose_bound_never_moves_gets_little():
     assert 0.1 < second.seconds / 60 < 0.2
     assert (result.status, result.reason) == ("feasible", None)
     assert result.lower_bound == pytest.approx(1 - crawling(first.seconds))
+
+
+def test_with_workers_the_share_is_the_same_but_the_turns_are_short():
+    def note_pause(seconds):
+        pauses.append(second.seconds - sum(pauses))
+        return crawling(seconds)
+
+    pauses, second = [], Scripted(flat)
+    race(Scripted(note_pause), second, time_limit=30, jobs=2)
+    assert 0.1 < second.seconds / 30 < 0.2
+    assert sorted(pauses)[-2] < 0.4
 
 
 def test_the_second_prover_takes_the_lead_by_its_progress():
