@@ -94,7 +94,7 @@ class TollSearch(SetSearch):
             return Stuck(UNAVOIDABLE_TOLLS)
         if self._suits_minorants(node):
             level = next_level(node.bound, self._run)
-            if self._covering().reaches(level, node.box, node.start):
+            if self._covering().reaches(level, node.box, node.start, self.serve_workers):
                 return [replace(node, bound=level, keeps_parents_bound=True)]
             if not self._run.remaining:
                 return Stuck("the time was up before a box was covered")
@@ -107,8 +107,8 @@ class TollSearch(SetSearch):
         if self._run.recorder or count > self._instance.most_tolled or count not in _TOLLS_TO_COVER:
             return False
         has_ends = not node.pair and bool(np.isfinite(node.box).all())
-        # Each process counts its own splits. It starts to cover once it, or any other, has made its share of them.
-        is_due = self._cover is not None or self._splits * self._run.settings.threads >= _SPLITS_BEFORE_COVERING
+        # Each process counts its own splits. It also starts to cover once another has sent it minorants.
+        is_due = self._cover is not None or self._splits >= _SPLITS_BEFORE_COVERING
         return has_ends and is_due
 
     def _covering(self) -> Cover:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, Generic
 
 from mpec.core.run import Run
@@ -121,6 +122,8 @@ class Coordinator(Generic[Node]):
         run = self._run
         last_report = clock.now()
         nodes_at_report = tree.nodes
+        if not self._search.writer:  # A worker's part of a certificate cannot go into the middle of a node's.
+            self._search.serve_workers = partial(self._serve_workers, tree)
         self._note(tree, proves)
         while tree.nodes <= most_nodes and not is_finished(self._search, tree, run):
             self._team.hand_out(tree)
@@ -133,6 +136,7 @@ class Coordinator(Generic[Node]):
                 self._report(tree, (tree.nodes - nodes_at_report) / (now - last_report))
                 last_report = now
                 nodes_at_report = tree.nodes
+        self._search.serve_workers = None
         self._team.wind_up(tree)
         self._gather_cuts()
         self._note(tree, proves)
@@ -150,6 +154,11 @@ class Coordinator(Generic[Node]):
 
         self._run.sitting.follow(snapshot)
         return tree
+
+    def _serve_workers(self, tree: Tree[Node]) -> None:
+        self._team.collect(tree, waits=False)
+        if self._run.remaining:
+            self._team.hand_out(tree)
 
     def _gather_cuts(self) -> None:
         if self._run.sitting.checkpoint:

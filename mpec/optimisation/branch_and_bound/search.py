@@ -43,6 +43,11 @@ class PortableSearch(Search[Node]):
     """By which a checkpoint knows its tree."""
     writer: TreeWriter | None = None
     """If a certificate is wanted."""
+    serve_workers: Callable[[], None] | None = None
+    """The coordinator sets this if there is no certificate. Call it during a long node, so that no worker waits.
+
+    It may lower the cutoff, and call `add_cuts` and `polish`.
+    """
 
     @abstractmethod
     def recipe(self) -> Callable[[Run], "PortableSearch[Node]"]:

@@ -70,10 +70,12 @@ class Cover:
         self._widths = np.empty((len(self._minorants.bases), len(controls.links)))
         self._gaps = np.empty(len(self._minorants.bases))
 
-    def reaches(self, level: float, box: Floats, start: Multipliers) -> bool:
+    def reaches(
+        self, level: float, box: Floats, start: Multipliers, between_steps: Callable[[], None] | None = None
+    ) -> bool:
         """Whether the minorants, with new ones as needed, show that no design of the box costs less than the level.
 
-        No range may be uncapped. `start` are multipliers for the whole box.
+        No range may be uncapped. `start` are multipliers for the whole box. `between_steps` may add minorants.
         """
         run = self._run
         most_minorants = len(self._minorants.bases)
@@ -117,6 +119,8 @@ class Cover:
                 return False
             self._add_minorant(step, step_box, level, gap)
             start = step.following
+            if between_steps:
+                between_steps()
         return False
 
     def new_minorants(self) -> Arrays | None:
