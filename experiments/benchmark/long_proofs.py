@@ -12,13 +12,11 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import pandas as pd
 
 import mpec
 from mpec.experiments.data.importing import import_network
@@ -28,7 +26,7 @@ from mpec.optimisation.branch_and_bound import sharing
 _TIME_LIMIT = 600.0
 _SITTINGS = 5
 _SHORT_PROOFS = ("harker-friesz-light", "budgeted-cndp-grid-1", "core-tolls-1", "core-cndp-3")
-_REPEATS = 9
+_REPEATS = 5
 _SIMULATED_WORKERS = (16, 128, 1024)
 _SIMULATED_ROUNDS = 50
 
@@ -46,11 +44,11 @@ def _from_scratch(network: str, price: float) -> mpec.Instance:
 CASES = {
     "widening": Case("BMC_60_1x0.1", partial(load, "BMC_60_1x0.1"), 1.9e-4),
     "projects": Case("SF_DNDP_20_1b0.5", partial(load, "SF_DNDP_20_1b0.5")),
-    "routes": Case("Eastern-Massachusetts, price 1", partial(_from_scratch, "Eastern-Massachusetts", 1.0), 2.3e-4),
+    "routes": Case("Eastern-Massachusetts, price 1", partial(_from_scratch, "Eastern-Massachusetts", 1.0), 2.4e-4),
     "free-toll": Case("Tiergarten-free-1", partial(load, "Tiergarten-free-1")),
     "given-tolls": Case("PrenzlauerBerg-given-5", partial(load, "PrenzlauerBerg-given-5")),
 }
-_USUAL = ("widening", "projects", "routes")
+_USUAL = ("widening", "projects", "routes", "free-toll")
 
 
 class RecordedSlice(NamedTuple):
@@ -90,30 +88,37 @@ def sit(case: Case, **settings: Any) -> Sitting:
         return process.submit(_sit, case, {"time_limit": _TIME_LIMIT, **settings}).result()
 
 
-def long_proof(case: Case) -> dict[str, Any]:
-    """With one process, with two, and in five sittings, of which the first four each have a fifth of the time."""
+def shared(case: Case) -> dict[str, Any]:
+    """With one process, and with two."""
     one = sit(case)
     two = sit(case, jobs=2)
-    with tempfile.TemporaryDirectory() as folder:
-        checkpoint = Path(folder, "saved")
-        limits = [one.result.seconds / _SITTINGS] * (_SITTINGS - 1) + [_TIME_LIMIT]
-        sittings = [sit(case, checkpoint=checkpoint, time_limit=limit) for limit in limits]
-    last = sittings[-1]
     nodes = one.result.details["nodes"]
     return {
         "instance": case.name,
         "gap": case.gap,
-        "proven": all(sitting.result.status == "optimal" for sitting in (one, two, last)),
+        "proven": one.result.status == two.result.status == "optimal",
         "nodes": nodes,
         "one process (s)": one.result.seconds,
         "two (s)": two.result.seconds,
         "speed-up": one.result.seconds / two.result.seconds,
         "nodes of two": two.result.details["nodes"] / nodes,
         "worker busy": sum(piece.worker_seconds for piece in two.slices) / two.result.seconds,
-        "nodes of five sittings": last.result.details["nodes"] / nodes,
-        "time of five sittings": last.result.details["total_seconds"] / one.result.seconds,
-        "coordinator (MB)": max(sitting.megabytes for sitting in (two, *sittings)),
+        "coordinator (MB)": two.megabytes,
         **{f"simulated, {count} workers": busy_workers(two.slices, count) for count in _SIMULATED_WORKERS},
+    }
+
+
+def resumed(case: Case, at_once: dict[str, Any]) -> dict[str, Any]:
+    """In five sittings, of which the first four each have a fifth of the time of one process."""
+    limits = [at_once["one process (s)"] / _SITTINGS] * (_SITTINGS - 1) + [_TIME_LIMIT]
+    with tempfile.TemporaryDirectory() as folder:
+        sittings = [sit(case, checkpoint=Path(folder, "saved"), time_limit=limit) for limit in limits]
+    last = sittings[-1].result
+    return {
+        "instance": case.name,
+        "proven": last.status == "optimal",
+        "nodes of five sittings": last.details["nodes"] / at_once["nodes"],
+        "coordinator (MB)": max(sitting.megabytes for sitting in sittings),
     }
 
 
@@ -155,12 +160,24 @@ def short_proof(name: str) -> dict[str, Any]:
     return {"instance": name, "plain (s)": plain, "with --jobs 2": jobs / plain, "with --checkpoint": saved / plain}
 
 
+def _shown(row: dict[str, Any]) -> dict[str, Any]:
+    cells = (f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}" for name, value in row.items())
+    print(*cells, sep=", ", flush=True)
+    return row
+
+
+def main(searches: Sequence[str]) -> None:
+    if unknown := set(searches) - CASES.keys():
+        sys.exit(f"unknown search {unknown.pop()!r}; choose from {', '.join(CASES)}")
+    for name in _SHORT_PROOFS:
+        _shown(short_proof(name))
+    cases = [CASES[search] for search in searches]
+    rows = [_shown(shared(case)) for case in cases]
+    # Only their nodes are counted, so two proofs can run at once.
+    with ThreadPoolExecutor(2) as pool:
+        for row in pool.map(resumed, cases, rows):
+            _shown(row)
+
+
 if __name__ == "__main__":
-    searches = sys.argv[1:] or ("short", *_USUAL)
-    if unknown := set(searches) - {"short", *CASES}:
-        sys.exit(f"unknown search {unknown.pop()!r}; choose from short, {', '.join(CASES)}")
-    for search in searches:
-        rows = map(short_proof, _SHORT_PROOFS) if search == "short" else [long_proof(CASES[search])]
-        print(
-            pd.DataFrame(rows).set_index("instance").T.to_string(float_format="{:.3g}".format), end="\n\n", flush=True
-        )
+    main(sys.argv[1:] or _USUAL)
