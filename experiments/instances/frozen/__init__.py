@@ -140,7 +140,8 @@ def store(folder: Path, known: dict[str, Stored], name: str, instance: Instance,
 
 
 def write_records(path: Path, known: dict[str, Stored]) -> None:
-    data = Records(instances=tuple(known.values())).model_dump(mode="json", exclude_none=True)
+    history = {"instances": {"__all__": {"best": {"improvements"}}}}
+    data = Records(instances=tuple(known.values())).model_dump(mode="json", exclude_none=True, exclude=history)
     write_text(path, format_json(data))
 
 
