@@ -147,8 +147,10 @@ class Evolution:
         return least_cost, best
 
     def _trial(self, candidate: Candidate, must_be_promising: bool = False) -> Scored:
-        is_refused = self.trials > _MOST_REFUSALS and self.best is None and self.refusal
-        if is_refused or clock.now() > self._deadline or self.trials >= self._most_trials:
+        # A few refusals do not show that the method takes no network, so the clock alone never ends such a search.
+        has_only_refusals = self.best is None and self.refusal is not None
+        is_over = self.trials > _MOST_REFUSALS if has_only_refusals else clock.now() > self._deadline
+        if is_over or self.trials >= self._most_trials:
             raise TimeoutError
         self.trials += 1
         scored = self.measure(candidate, must_be_promising=must_be_promising)

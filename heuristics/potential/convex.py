@@ -17,5 +17,6 @@ def convex(instance: Potential, run: Run) -> Proposal | None:
         return Proposal(instance.fully_built)
     bound = investment_bound(instance, sized)
     # Where full links use up the whole bound, no multiplier balances it, and the design is not proven.
-    is_solved = instance.cost(sized.design) <= max(bound, 0.0) * (1 + _SOLVED_GAP)
+    strict_bound = investment_bound(instance, sized, is_strict=True)
+    is_solved = instance.cost(sized.design) <= max(strict_bound, 0.0) * (1 + _SOLVED_GAP)
     return Proposal(sized.design, bound, guarantee=1.0 if is_solved else None)

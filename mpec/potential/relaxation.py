@@ -109,10 +109,11 @@ def linear_bound(
     return LinearBound(bound, bound + (intercepts - least))
 
 
-def investment_bound(instance: Potential, sized: Sized) -> float:
+def investment_bound(instance: Potential, sized: Sized, *, is_strict: bool = False) -> float:
     """On Σ price · y alone, from the cheapest design when fixed costs are ignored."""
     tangents = tangents_of(instance, sized.multiplier, sized.marginal_costs)
-    return linear_bound(instance, tangents, instance.options.is_useful, with_fixed_costs=False).bound
+    is_useful = instance.options.is_useful
+    return linear_bound(instance, tangents, is_useful, with_fixed_costs=False, is_strict=is_strict).bound
 
 
 class ConvexRelaxation:

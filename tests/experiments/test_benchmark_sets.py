@@ -171,7 +171,8 @@ def test_a_folder_of_designs_beats_a_record_and_the_design_is_saved(own_set, cli
     Path("designs/town1.csv").write_text("\n".join(map(str, (best := mpec.solve(town)).design)))
     finished = own_set("designs")
     assert "designs/ failed on town2: there is no design file" in finished.err
-    [line] = [line for line in finished.out.splitlines() if line.startswith("New best known solution: on town1")]
+    opening = "New best known solution: on town1, the design of designs/"
+    [line] = [line for line in finished.out.splitlines() if line.startswith(opening)]
     saved = cli("verify", "town1.json", Path("run", line.split()[-1].removesuffix(".")), "--json")
     assert (saved.status, saved.json["objective"]) == (0, pytest.approx(best.objective))
     assert "New best known solution: on town1" in Path("run/report/index.html").read_text("utf-8")

@@ -117,7 +117,8 @@ STRATA = [
 
 def rival_results(instance: mpec.Instance) -> Iterator[mpec.Result]:
     """Of the paper's algorithms that apply. Where none does, of `system-optimal`, or else of `descent`."""
-    papers = [method.name for method in mpec.methods(instance.problem) if method.citation and not method.is_baseline]
+    cited = [method.name for method in mpec.methods(instance.problem) if method.citation and not method.is_baseline]
+    papers = [name for name in cited if name != "best-scale"]  # It is ours, and younger than the set.
     for names in (papers, ["system-optimal"], ["descent"]):
         results = filter(None, (_try(instance, name, **own) for name in names for own in _VARIANTS.get(name, [{}])))
         if first := next(results, None):
