@@ -147,6 +147,7 @@ def test_sioux_falls_from_scratch(cli):
             assert result["ratio_high"] <= result["guarantee"]
 
 
+@pytest.mark.slow
 def test_the_demo(cli):
     finished = cli("demo", "--out", "out")
     assert finished.status == 0
