@@ -34,9 +34,7 @@ def solve(
     checkpoint: Annotated[
         Path | None, Option(metavar="SAVED", help="Save the proof in this file. The same command then resumes it.")
     ] = None,
-    jobs: Annotated[
-        int | None, Option(metavar="N", help="Share the proof among N processes.")
-    ] = None,
+    jobs: Annotated[int | None, Option(metavar="N", help="Share the proof among N processes.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Share the proof among Dask workers.")] = None,
     force: flags.Force = False,
     json: flags.Json = False,
