@@ -272,15 +272,15 @@ class Run:
         if self._ledger.raise_bound(lower_bound * self._units.cost) and self._prover:
             self.details["prover"] = self._prover
 
-    def prove_by_prices(self, lower_bound: float, prices: Floats, budget_multiplier: float = 0.0) -> None:
+    def prove_by_prices(self, lower_bound: float, prices: Floats, money: float = 0.0) -> None:
         """State a relaxation's bound, with the multipliers that a certificate needs. The units must be the user's.
 
-        `prices` are those of the links' flows.
+        `prices` are those of the links' flows, and `money` is the multiplier of the budget or of the resistance.
         """
         self.prove(lower_bound)
         if self.recorder:
             writer = self.recorder.writer(self.instance._root_writer)
-            writer.step(prices, budget_multiplier)
+            writer.step(prices, money)
             writer.expect(lower_bound)
 
     @contextmanager

@@ -136,7 +136,7 @@ class RoadInstance(TripInstance):
         return equilibrium
 
     def _rescaled_roads(self, typical_cost: float, widest: Floats) -> tuple[list[RoadLink], list[Trip], Units]:
-        """Links and trips in units in which a typical demand is 1, and so is the time of a typical trip.
+        """Links and OD pairs in units in which a typical demand is 1, and so is a typical travel time.
 
         Each link gets its own unit of capacity. `widest` is the largest capacity that each can have.
         """
