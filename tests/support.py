@@ -221,3 +221,10 @@ def brute_force(instance, repair=lambda design: design):
                 runs.append(search(min(runs, key=lambda run: run.fun).x, chosen, size))
             best = min([best, *(run.fun for run in runs)])
     return best
+
+
+def write_files(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, "utf-8")
+    return folder

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import mpec
-from tests.support import ROOT
+from tests.support import ROOT, write_files
 
 pytestmark = pytest.mark.slow
 
@@ -59,12 +59,6 @@ def python(site, tmp_path):
     return run
 
 
-def write(folder, files):
-    for name, text in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text)
-
-
 def test_the_wheel_holds_every_file(site):
     for folder, installed in FOLDERS.items():
         for path in (ROOT / folder).rglob("*"):
@@ -80,7 +74,7 @@ from mpec.experiments import generate
 {statement}
 print(json.dumps([own.OWNER, mpec.__file__, generate("grid").problem, len(mpec.methods())]))
 """
-    write(tmp_path, files | {"script.py": script})
+    write_files(tmp_path, files | {"script.py": script})
     found = json.loads(python("script.py"))
     assert found == ["the user", str(site / "mpec" / "__init__.py"), "cndp", len(mpec.methods())]
 
@@ -95,7 +89,7 @@ def mine(instance):
     return [1.0] * len(instance.links)
 """
     suite = 'methods = ["mine.py:mine", "best-of-two"]\n[[instances]]\nfiles = "a.json"\n'
-    write(tmp_path / "project", files | {"mine.py": method, "suite.toml": suite})
+    write_files(tmp_path / "project", files | {"mine.py": method, "suite.toml": suite})
     mpec.write(mpec.experiments.generate("grid", size=2), tmp_path / "project" / "a.json")
     python(site / "bin" / "mpec", "run", "project/suite.toml", "--out", "run")
     rows = mpec.experiments.read_results(tmp_path / "run")
@@ -111,7 +105,7 @@ from experiments import *
 assert all(globals()[name] is getattr(mpec.experiments, name) for name in mpec.experiments.__all__)
 print(generate("grid").problem)
 """
-    write(tmp_path, files | {"script.py": script})
+    write_files(tmp_path, files | {"script.py": script})
     assert python("script.py") == "cndp\n"
 
 

@@ -16,14 +16,7 @@ from mpec import experiments
 from mpec.experiments.instances import frozen
 from mpec.experiments.report.document import Document, Picture, Table
 from mpec.experiments.reproduce import publish
-from tests.support import ROOT
-
-
-def write(folder, files):
-    for name, text in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text, "utf-8")
-    return folder
+from tests.support import ROOT, write_files
 
 
 def test_the_notebook_runs_and_what_it_says_is_so():
@@ -101,7 +94,7 @@ def test_a_new_page_is_in_the_sidebar_once():
 def test_links_to_the_readme_and_to_source_files_get_their_pages(tmp_path):
     page = "[home](../README.md#top), [results](../results/README.md), [code](../plugin), [data](a.csv)"
     files = {"README.md": "# Top", "docs/a.md": page, "docs/a.csv": "1", "plugin/mine.py": "x = 1"}
-    root = write(tmp_path / "root", files | {"plugin/__pycache__/mine.pyc": ""})
+    root = write_files(tmp_path / "root", files | {"plugin/__pycache__/mine.pyc": ""})
     pages = repository.pages(root)
     assert pages["docs/a.md"] == page.replace("../README", "../index")
     linked = repository.linked_pages(root, pages)
@@ -124,12 +117,12 @@ def test_links_to_the_readme_and_to_source_files_get_their_pages(tmp_path):
     ],
 )
 def test_the_check_of_links(tag, fault, tmp_path):
-    found = faults(write(tmp_path, {"docs/a.html": tag, "b.html": '<p id="here">'}))
+    found = faults(write_files(tmp_path, {"docs/a.html": tag, "b.html": '<p id="here">'}))
     assert [fault in line for line in found] == ([True] if fault else [])
 
 
 def test_a_folder_that_is_no_site_is_kept(tmp_path):
-    write(tmp_path, {"mine.txt": "mine"})
+    write_files(tmp_path, {"mine.txt": "mine"})
     with pytest.raises(typer.BadParameter, match="is not a site"):
         main(tmp_path)
     assert (tmp_path / "mine.txt").read_text() == "mine"
@@ -140,4 +133,4 @@ def test_a_folder_that_is_no_site_is_kept(tmp_path):
 def test_a_broken_link_fails_the_build(target, holds, tmp_path):
     pytest.importorskip("myst_nb", reason="it needs the extra docs")
     files = {"index.md": f"# Top\n\n[link]({target})\n{navigation.sidebar(['a'])}", "a.md": "# A\n\n## A part\n"}
-    assert build(write(tmp_path / "sources", files), tmp_path / "site") == holds
+    assert build(write_files(tmp_path / "sources", files), tmp_path / "site") == holds

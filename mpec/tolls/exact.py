@@ -117,9 +117,10 @@ def _suits_strong_duality(instance: Tolls) -> bool:
 
 def _suits_pairs(instance: Tolls, run: Run) -> bool:
     """The search over pairs writes no certificate. On a small network with few pairs, the other provers are quicker."""
-    if instance.most_tolled != 2 or run.recorder or len(links_worth_tolling(instance)) < 2:
+    if instance.most_tolled != 2 or run.recorder:
         return False
-    return _has_many_pairs(instance) or instance.graph.flow_count > LARGEST_FOR_PROGRAMS
+    is_large = _has_many_pairs(instance) or instance.graph.flow_count > LARGEST_FOR_PROGRAMS
+    return is_large and len(links_worth_tolling(instance)) >= 2
 
 
 def _has_many_pairs(instance: Tolls) -> bool:
@@ -133,8 +134,9 @@ def _prove_two_tolls(instance: Tolls, local_search: bool, run: Run, improve: Imp
     """
     by_pairs = partial(_by_pairs, instance, local_search)
     by_strong_duality = partial(_by_strong_duality, instance, local_search)
-    first, second = (by_pairs, by_strong_duality) if _has_many_pairs(instance) else (by_strong_duality, by_pairs)
-    is_outpaced = _has_many_pairs(instance) and _seconds_for_all_sets(instance) > min(run.remaining, _BRIEF)
+    has_many_pairs = _has_many_pairs(instance)
+    first, second = (by_pairs, by_strong_duality) if has_many_pairs else (by_strong_duality, by_pairs)
+    is_outpaced = has_many_pairs and _seconds_for_all_sets(instance) > min(run.remaining, _BRIEF)
     take_turns(first, None if is_outpaced else partial(_unsaved, second), run, improve)
 
 
